@@ -1,0 +1,1 @@
+"""The operator's side: planning, simulation and the live service."""

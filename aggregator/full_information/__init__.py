@@ -1,0 +1,1 @@
+"""The paper's central controllers, which see every temperature. An offline study."""

@@ -1,0 +1,1 @@
+"""Ways to choose the distribution of thresholds, one module a method."""

@@ -1,0 +1,39 @@
+"""A distribution of thresholds, and stratified sampling from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """The share of homes at each candidate, sorted by position and then by ramp.
+
+    Positions and ramps are on each home's own scale (see `common.scale`). Build one with `of`.
+    """
+
+    positions: Floats
+    ramps: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, positions: ArrayLike, weights: ArrayLike = 1.0, ramps: ArrayLike = 0.0) -> "Distribution":
+        """Sort the candidates, merge equal ones and scale the weights to sum to 1."""
+        table = np.column_stack(np.broadcast_arrays(np.atleast_1d(positions), ramps, weights)).astype(np.float64)
+        candidates, index = np.unique(table[:, :2], axis=0, return_inverse=True)
+        merged = np.bincount(index.ravel(), weights=np.maximum(table[:, 2], 0.0))
+        return cls(candidates[:, 0].copy(), candidates[:, 1].copy(), merged / merged.sum())
+
+    @property
+    def cdf(self) -> Floats:
+        """The share of homes at or before each candidate."""
+        total = np.cumsum(self.weights)
+        return np.asarray(total / total[-1])
+
+    def sample(self, homes: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """A position and a ramp for each home, drawn at the quantiles (i + ½) / homes in shuffled order."""
+        chosen = np.searchsorted(self.cdf, (rng.permutation(homes) + 0.5) / homes)
+        return self.positions[chosen], self.ramps[chosen]

@@ -1,0 +1,1 @@
+"""The live aggregator: enrolment, the wind signal, collection and the store."""

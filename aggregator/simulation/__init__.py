@@ -1,0 +1,1 @@
+"""The compiled fleet simulator, its baselines and its metrics."""

@@ -1,0 +1,250 @@
+"""The scenario file: a fleet, its comfort settings, and the wind and weather it lives under."""
+
+import datetime as dt
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+
+from common.documents import Section, read_toml, validate
+from common.scale import ComfortScale
+from common.scenario.source import SeriesSource
+
+MAX_HOMES = 10_000_000
+MAX_LEVELS = 64
+
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Spread = Annotated[float, Field(ge=0, lt=1)]
+
+
+def _check_rates(rates: list[list[float]]) -> list[list[float]]:
+    levels = range(len(rates))
+    if any(len(row) != len(rates) for row in rates):
+        raise ValueError(f"must be square: give each of its {len(rates)} rows {len(rates)} rates")
+    if any(rates[i][i] for i in levels):
+        raise ValueError("a level cannot switch to itself: put 0 on the diagonal")
+    for start in levels:
+        reached, frontier = {start}, [start]
+        while frontier:
+            level = frontier.pop()
+            frontier += [j for j in levels if rates[level][j] and j not in reached]
+            reached.update(frontier)
+        if len(reached) < len(rates):
+            raise ValueError(f"level {min(set(levels) - reached)} is never reached from level {start}: add a rate")
+    return rates
+
+
+def _check_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{name!r} is no time zone: use a name such as America/Chicago") from None
+    return name
+
+
+Rates = Annotated[list[list[NotNegative]], Field(min_length=1, max_length=MAX_LEVELS), AfterValidator(_check_rates)]
+"""rates[i][j]: switches from level i to level j per unit of time, which is the hour for houses."""
+
+
+class Fleet(Section):
+    homes: int = Field(default=1000, ge=1, le=MAX_HOMES)
+
+
+class ConstantLoad(Section):
+    """dx/dt = heating_rate - power, with power up to heating_rate + cooling_rate."""
+
+    kind: Literal["constant"]
+    heating_rate: Positive
+    cooling_rate: Positive
+    spread: Spread = 0.0
+
+
+class LinearLoad(Section):
+    """dx/dt = heating_rate - leak_rate * x - power_gain * power: the paper's Ax + h - αP with A = -leak_rate."""
+
+    kind: Literal["linear"]
+    heating_rate: float
+    leak_rate: NotNegative
+    power_gain: Positive = 1.0
+    rated_power: Positive
+    spread: Spread = 0.0
+
+
+class HouseLoad(Section):
+    """C dT/dt = (outdoor - T) / R - cop * power, in hours, with an on/off compressor."""
+
+    kind: Literal["house"]
+    resistance_c_per_kw: Positive
+    capacitance_kwh_per_c: Positive
+    rated_power_kw: Positive
+    cop: Positive
+    spread: Spread = 0.0
+    min_on_s: float = Field(default=300, ge=0, le=3600)
+    min_off_s: float = Field(default=300, ge=0, le=3600)
+
+
+class Comfort(Section):
+    """The comfort range, and how its limit moves: by a Markov chain (`rates`) or a daily `schedule`."""
+
+    mode: Literal["cool", "heat"] = "cool"
+    floor: float | None = None
+    ceiling: float | None = None
+    limits: list[float] = Field(min_length=1, max_length=MAX_LEVELS)
+    rates: Rates | None = None
+    independent: bool = False
+    schedule: dict[str, float] | None = None
+    jitter_s: float = Field(default=0, ge=0, le=43_200)
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        wanted, unwanted = ("ceiling", "floor") if self.mode == "heat" else ("floor", "ceiling")
+        if getattr(self, wanted) is None or getattr(self, unwanted) is not None:
+            raise ValueError(f'mode "{self.mode}" needs `{wanted}` and no `{unwanted}`')
+        if len(set(self.limits)) < len(self.limits):
+            raise ValueError("`limits` holds a value twice: remove one")
+        if self.scale.lowest <= self.scale.floor:
+            raise ValueError(f"`limits` must all lie {'below' if self.mode == 'heat' else 'above'} `{wanted}`")
+        return self
+
+    @model_validator(mode="after")
+    def _check_changes(self) -> Self:
+        if self.rates is not None and self.schedule is not None:
+            raise ValueError("give `rates` or `schedule`, not both")
+        if self.rates is None and not self.schedule and len(self.limits) > 1:
+            raise ValueError("several `limits` need `rates` or a `schedule`")
+        if self.rates is not None and len(self.rates) != len(self.limits):
+            raise ValueError(f"`rates` has {len(self.rates)} rows for {len(self.limits)} `limits`: give one each")
+        if self.independent and self.rates is None:
+            raise ValueError("`independent` needs `rates`; a schedule is spread by `jitter_s`")
+        if self.jitter_s and not self.schedule:
+            raise ValueError("`jitter_s` needs a `schedule`")
+        for time, limit in (self.schedule or {}).items():
+            if not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d", time):
+                raise ValueError(f'`schedule` has {time!r}: write times from "00:00" to "23:59"')
+            if limit not in self.limits:
+                raise ValueError(f"`schedule` sets {limit} at {time}: add it to `limits`")
+        return self
+
+    @property
+    def scale(self) -> ComfortScale:
+        bound = self.ceiling if self.mode == "heat" else self.floor
+        assert bound is not None
+        return ComfortScale.of(bound, self.limits, heating=self.mode == "heat")
+
+    @property
+    def level_rates(self) -> list[list[float]] | None:
+        """The switching rates in the order of `scale.limits`; None under a schedule of several limits."""
+        if self.rates is None:
+            return [[0.0]] if len(self.limits) == 1 else None
+        order = [self.limits.index(self.scale.sign * limit) for limit in self.scale.limits]
+        return [[self.rates[i][j] for j in order] for i in order]
+
+
+class MarkovWind(Section):
+    """Wind that switches between levels. See `Scenario.wind_allowances` for what each level allows."""
+
+    rates: Rates
+    allowances: list[Annotated[float, Field(ge=0, le=1)]] | None = None
+
+    @model_validator(mode="after")
+    def _check_allowances(self) -> Self:
+        if self.allowances is not None and len(self.allowances) != len(self.rates):
+            raise ValueError(f"`allowances` needs one value for each of the {len(self.rates)} rows of `rates`")
+        return self
+
+
+class RecordedWind(SeriesSource):
+    """Wind from a file: the whole site's power, unless `mean_kw_per_home` rescales it."""
+
+    mean_kw_per_home: NotNegative | None = None
+
+
+class SineWeather(Section):
+    """Outdoor temperature as a daily sine in local time; a constant when the amplitude is 0."""
+
+    mean_c: float = Field(ge=-90, le=70)
+    amplitude_c: float = Field(default=0, ge=0, le=50)
+    peak_hour: float = Field(default=16, ge=0, lt=24)
+
+
+class Period(Section):
+    """Local midnights; `end` is the first day that is left out."""
+
+    start: dt.date
+    end: dt.date
+    timezone: Annotated[str, AfterValidator(_check_zone)] = "UTC"
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("`end` must come after `start`")
+        return self
+
+
+class Cost(Section):
+    gamma: NotNegative = 1.0
+
+
+def _origin(table: Any) -> str:
+    has_file = "file" in table if isinstance(table, dict) else isinstance(table, SeriesSource)
+    return "<file>" if has_file else "<model>"
+
+
+class Scenario(Section):
+    version: Literal[1] = 1
+    name: str | None = Field(default=None, max_length=200)
+    fleet: Fleet = Fleet()
+    load: ConstantLoad | LinearLoad | HouseLoad = Field(discriminator="kind")
+    comfort: Comfort
+    wind: Annotated[
+        Annotated[MarkovWind, Tag("<model>")] | Annotated[RecordedWind, Tag("<file>")], Discriminator(_origin)
+    ]
+    weather: (
+        Annotated[
+            Annotated[SineWeather, Tag("<model>")] | Annotated[SeriesSource, Tag("<file>")], Discriminator(_origin)
+        ]
+        | None
+    ) = None
+    period: Period | None = None
+    cost: Cost = Cost()
+
+    @model_validator(mode="after")
+    def _check_parts(self) -> Self:
+        if isinstance(self.load, HouseLoad):
+            if self.weather is None:
+                raise ValueError("houses need a [weather] table: give it a `file`, or `mean_c`")
+        elif self.weather is not None:
+            raise ValueError(f'[weather] has no effect on load.kind "{self.load.kind}": remove it, or use "house"')
+        return self
+
+    @property
+    def scale(self) -> ComfortScale:
+        return self.comfort.scale
+
+    @property
+    def wind_allowances(self) -> list[float]:
+        """The allowance at each level of a Markov wind.
+
+        Level 0 is calm. By default, and as in the paper, the other levels hold an ideal load at its floor and add
+        equal steps up to full power. Houses have no fixed holding power, so their steps start from 0.
+        """
+        assert isinstance(self.wind, MarkovWind)
+        if self.wind.allowances is not None:
+            return self.wind.allowances
+        hold = 0.0
+        if isinstance(self.load, ConstantLoad):
+            hold = self.load.heating_rate / (self.load.heating_rate + self.load.cooling_rate)
+        elif isinstance(self.load, LinearLoad):
+            drift = self.load.heating_rate - self.load.leak_rate * self.scale.floor
+            hold = min(1.0, max(0.0, drift / (self.load.power_gain * self.load.rated_power)))
+        top = len(self.wind.rates) - 1
+        return [0.0] + [1.0 - (1.0 - hold) * (top - level) / top for level in range(1, top + 1)]
+
+
+def load_scenario(path: Path | str) -> Scenario:
+    """Read and check a scenario file. The files that it names are relative to it."""
+    path = Path(path)
+    return validate(Scenario, read_toml(path), path, {"folder": path.absolute().parent})

@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from tests.support.brokers import Broker
+from tests.support.commands import EXAMPLES
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    if not os.environ.get("ZWIND_DATA_DIR"):
+        pytest.skip("ZWIND_DATA_DIR does not name the folder of real wind and weather files")
+    return Path(os.environ["ZWIND_DATA_DIR"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def texas(data_dir, tmp_path_factory):
+    """The path of the Texas scenario, with its data beside it."""
+    folder = tmp_path_factory.mktemp("texas")
+    (folder / "data").symlink_to(data_dir)
+    (folder / "texas.toml").write_text((EXAMPLES / "texas.toml").read_text())
+    return folder / "texas.toml"
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Broker(tmp_path) as running:
+        yield running

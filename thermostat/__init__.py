@@ -1,0 +1,1 @@
+"""The householder's side: the agent that runs a compressor."""
