@@ -1,6 +1,8 @@
 """What both command lines share: options, tables, progress and exit codes."""
 
+import importlib
 import json
+import pkgutil
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -34,6 +36,13 @@ def new_app(summary: str) -> typer.Typer:
         pass
 
     return app
+
+
+def add_commands(app: typer.Typer, package: str) -> None:
+    """Add the function `command` of each public module in `package`, under the module's name."""
+    for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
+        if not module.name.startswith("_"):
+            app.command(module.name.replace("_", "-"))(importlib.import_module(f"{package}.{module.name}").command)
 
 
 def _print_version(wanted: bool) -> None:
