@@ -9,14 +9,29 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from common.documents import Section, read_toml, validate
+from common.errors import InputError
 from common.scale import ComfortScale
 from common.scenario.source import SeriesSource
 
 MAX_HOMES = 10_000_000
 MAX_LEVELS = 64
 
-Positive = Annotated[float, Field(gt=0)]
-NotNegative = Annotated[float, Field(ge=0)]
+
+def check_homes(homes: int) -> None:
+    if not 1 <= homes <= MAX_HOMES:
+        raise InputError(f"homes: {homes:,} is outside the limits. Give 1 to {MAX_HOMES:,}.")
+
+
+def _check_size(value: float) -> float:
+    if 0 < value < 1e-12:
+        raise ValueError(f"{value:g} is below the limit of 1e-12: use other units")
+    return value
+
+
+# Far outside any real use, and well inside what the squares and ratios of the numerics can hold.
+Number = Annotated[float, Field(ge=-1e9, le=1e9)]
+Positive = Annotated[float, Field(gt=0, le=1e9), AfterValidator(_check_size)]
+NotNegative = Annotated[float, Field(ge=0, le=1e9), AfterValidator(_check_size)]
 Spread = Annotated[float, Field(ge=0, lt=1)]
 
 
@@ -46,7 +61,7 @@ def _check_zone(name: str) -> str:
 
 
 Rates = Annotated[list[list[NotNegative]], Field(min_length=1, max_length=MAX_LEVELS), AfterValidator(_check_rates)]
-"""rates[i][j]: switches from level i to level j per unit of time, which is the hour for houses."""
+"""rates[i][j]: switches from level i to level j per unit of time (see `Scenario.unit_s`)."""
 
 
 class Fleet(Section):
@@ -61,16 +76,24 @@ class ConstantLoad(Section):
     cooling_rate: Positive
     spread: Spread = 0.0
 
+    @property
+    def full_power(self) -> float:
+        return self.heating_rate + self.cooling_rate
+
 
 class LinearLoad(Section):
     """dx/dt = heating_rate - leak_rate * x - power_gain * power: the paper's Ax + h - αP with A = -leak_rate."""
 
     kind: Literal["linear"]
-    heating_rate: float
+    heating_rate: Number
     leak_rate: NotNegative
     power_gain: Positive = 1.0
     rated_power: Positive
     spread: Spread = 0.0
+
+    @property
+    def full_power(self) -> float:
+        return self.rated_power
 
 
 class HouseLoad(Section):
@@ -85,14 +108,18 @@ class HouseLoad(Section):
     min_on_s: float = Field(default=300, ge=0, le=3600)
     min_off_s: float = Field(default=300, ge=0, le=3600)
 
+    @property
+    def full_power(self) -> float:
+        return self.rated_power_kw
+
 
 class Comfort(Section):
     """The comfort range, and how its limit moves: by a Markov chain (`rates`) or a daily `schedule`."""
 
     mode: Literal["cool", "heat"] = "cool"
-    floor: float | None = None
-    ceiling: float | None = None
-    limits: list[float] = Field(min_length=1, max_length=MAX_LEVELS)
+    floor: Number | None = None
+    ceiling: Number | None = None
+    limits: list[Number] = Field(min_length=1, max_length=MAX_LEVELS)
     rates: Rates | None = None
     independent: bool = False
     schedule: dict[str, float] | None = None
@@ -126,6 +153,8 @@ class Comfort(Section):
                 raise ValueError(f'`schedule` has {time!r}: write times from "00:00" to "23:59"')
             if limit not in self.limits:
                 raise ValueError(f"`schedule` sets {limit} at {time}: add it to `limits`")
+        if len(dict(self.timetable)) < len(self.timetable):
+            raise ValueError("`schedule` gives one time twice: remove one")
         return self
 
     @property
@@ -135,12 +164,43 @@ class Comfort(Section):
         return ComfortScale.of(bound, self.limits, heating=self.mode == "heat")
 
     @property
+    def timetable(self) -> list[tuple[float, int]]:
+        """The schedule in order: seconds from local midnight, and the index into `scale.limits` from then on."""
+        scale = self.scale
+        return sorted(
+            (3600.0 * int(time[:-3]) + 60.0 * int(time[-2:]), scale.limits.index(scale.sign * limit))
+            for time, limit in (self.schedule or {}).items()
+        )
+
+    @property
     def level_rates(self) -> list[list[float]] | None:
         """The switching rates in the order of `scale.limits`; None under a schedule of several limits."""
         if self.rates is None:
             return [[0.0]] if len(self.limits) == 1 else None
         order = [self.limits.index(self.scale.sign * limit) for limit in self.scale.limits]
         return [[self.rates[i][j] for j in order] for i in order]
+
+
+class Period(Section):
+    """Local midnights; `end` is the first day that is left out."""
+
+    start: dt.date
+    end: dt.date
+    timezone: Annotated[str, AfterValidator(_check_zone)] = "UTC"
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("`end` must come after `start`")
+        if self.start.year < 1900 or self.end.year > 2200:
+            raise ValueError("dates must lie in the years 1900 to 2200")
+        return self
+
+    @property
+    def epochs_s(self) -> tuple[float, float]:
+        """The start and the end in seconds since 1970."""
+        start, end = (dt.datetime.combine(day, dt.time(), ZoneInfo(self.timezone)) for day in (self.start, self.end))
+        return start.timestamp(), end.timestamp()
 
 
 class MarkovWind(Section):
@@ -157,9 +217,13 @@ class MarkovWind(Section):
 
 
 class RecordedWind(SeriesSource):
-    """Wind from a file: the whole site's power, unless `mean_kw_per_home` rescales it."""
+    """Wind from a file: the whole site's power, unless `mean_kw_per_home` rescales it.
+
+    That mean is taken over the scenario's period, or over `mean_over`.
+    """
 
     mean_kw_per_home: NotNegative | None = None
+    mean_over: Period | None = None
 
 
 class SineWeather(Section):
@@ -168,20 +232,6 @@ class SineWeather(Section):
     mean_c: float = Field(ge=-90, le=70)
     amplitude_c: float = Field(default=0, ge=0, le=50)
     peak_hour: float = Field(default=16, ge=0, lt=24)
-
-
-class Period(Section):
-    """Local midnights; `end` is the first day that is left out."""
-
-    start: dt.date
-    end: dt.date
-    timezone: Annotated[str, AfterValidator(_check_zone)] = "UTC"
-
-    @model_validator(mode="after")
-    def _check_order(self) -> Self:
-        if self.end <= self.start:
-            raise ValueError("`end` must come after `start`")
-        return self
 
 
 class Cost(Section):
@@ -225,6 +275,22 @@ class Scenario(Section):
         return self.comfort.scale
 
     @property
+    def unit_s(self) -> float:
+        """The unit of time of the scenario's rates: an hour for houses, a minute for the ideal loads."""
+        return 3600.0 if isinstance(self.load, HouseLoad) else 60.0
+
+    def with_homes(self, homes: int | None) -> "Scenario":
+        """The scenario with a fleet of another size."""
+        if homes is None:
+            return self
+        check_homes(homes)
+        return self.model_copy(update={"fleet": Fleet(homes=homes)})
+
+    def with_gamma(self, gamma: float) -> "Scenario":
+        """The scenario with another weight on discomfort."""
+        return self.model_copy(update={"cost": validate(Cost, {"gamma": gamma}, "cost")})
+
+    @property
     def wind_allowances(self) -> list[float]:
         """The allowance at each level of a Markov wind.
 
@@ -236,7 +302,7 @@ class Scenario(Section):
             return self.wind.allowances
         hold = 0.0
         if isinstance(self.load, ConstantLoad):
-            hold = self.load.heating_rate / (self.load.heating_rate + self.load.cooling_rate)
+            hold = self.load.heating_rate / self.load.full_power
         elif isinstance(self.load, LinearLoad):
             drift = self.load.heating_rate - self.load.leak_rate * self.scale.floor
             hold = min(1.0, max(0.0, drift / (self.load.power_gain * self.load.rated_power)))
