@@ -1,0 +1,183 @@
+"""A plan: a distribution of thresholds with what it costs, and the file that holds it."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from aggregator.planning.distribution import Distribution, Floats
+from common.documents import Section, read_json, validate
+from common.errors import InputError
+from common.files import write_atomically
+from common.scale import MAX_RAMP, ComfortScale
+from common.scenario.seeds import generator
+
+VERSION = 1
+MAX_CANDIDATES = 100_000
+MAX_PLAN_BYTES = 1_000_000_000
+"""Room for the thresholds of the largest fleet, which `zwind plan --json` prints."""
+
+
+class Cost(NamedTuple):
+    """Per home: the mean square of grid power, the mean discomfort, and total = power + gamma · discomfort."""
+
+    power: float
+    discomfort: float
+    total: float
+
+    @classmethod
+    def of(cls, power: float, discomfort: float, gamma: float) -> "Cost":
+        return cls(float(power), float(discomfort), float(power + gamma * discomfort))
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What a planning method found.
+
+    `distribution` is in positions, so it serves homes of any comfort settings; `scale` is the one it was planned on.
+    `cost` comes from a simulation that the method never saw, and `predicted_cost` from the method's own model.
+    `figures` holds whatever else the method has to tell.
+    """
+
+    method: str
+    distribution: Distribution
+    scale: ComfortScale
+    gamma: float
+    seed: int
+    cost: Cost
+    predicted_cost: Cost | None = None
+    figures: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def thresholds(self) -> Floats:
+        """The distribution's candidates as temperatures, as the scenario writes them."""
+        return self.scale.sign * thresholds_at(self.scale, self.distribution.positions) + 0.0
+
+    @property
+    def ramps(self) -> Floats:
+        """The candidates' ramps in degrees."""
+        return self.distribution.ramps * self.scale.ramp_width(1.0)
+
+    def sample(self, homes: int, seed: int = 0) -> tuple[Floats, Floats]:
+        """A threshold and a ramp for each home, as temperatures."""
+        positions, ramps = self.distribution.sample(homes, generator(seed, "thresholds"))
+        return self.scale.sign * thresholds_at(self.scale, positions) + 0.0, ramps * self.scale.ramp_width(1.0)
+
+
+def thresholds_at(scale: ComfortScale, positions: Floats) -> Floats:
+    """`ComfortScale.threshold` for many positions at once."""
+    return np.interp(positions, [0.0, 0.5, 1.0], [scale.floor, scale.lowest, scale.highest])
+
+
+class _Cost(Section):
+    power: float
+    discomfort: float
+    total: float
+
+
+class _Comfort(Section):
+    mode: Literal["cool", "heat"]
+    bound: float
+    limits: list[float] = Field(min_length=1)
+
+
+class _Candidate(Section):
+    position: Annotated[float, Field(ge=0, le=1)]
+    ramp: Annotated[float, Field(ge=0, le=MAX_RAMP)] = 0.0
+    weight: Annotated[float, Field(ge=0, le=1)]
+
+
+class _PlanFile(Section):
+    format: Literal["zwind-plan"]
+    version: Literal[1]
+    method: str = Field(pattern=r"^[\w .-]{1,60}$")
+    seed: int = Field(ge=0)
+    gamma: float = Field(ge=0)
+    comfort: _Comfort
+    candidates: list[_Candidate] = Field(min_length=1, max_length=MAX_CANDIDATES)
+    cost: _Cost
+    predicted_cost: _Cost | None = None
+    figures: dict[str, float] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        total = sum(candidate.weight for candidate in self.candidates)
+        if abs(total - 1.0) > 1e-3:
+            raise ValueError(f"candidates: the weights sum to {total:.6g}. Make them sum to 1")
+        if self.scale.lowest <= self.scale.floor:
+            raise ValueError("comfort: `bound` must lie beyond all `limits`. Write the plan again")
+        return self
+
+    @property
+    def scale(self) -> ComfortScale:
+        return ComfortScale.of(self.comfort.bound, self.comfort.limits, heating=self.comfort.mode == "heat")
+
+
+_VIEWS = ("thresholds", "ramps", "cdf", "z", "ramp")
+"""Keys that restate the candidates as temperatures, for people and scripts. Reading ignores them."""
+
+
+def plan_document(plan: Plan, homes: int | None = None) -> dict[str, Any]:
+    """The plan as JSON data; with `homes`, also a threshold and a ramp for each of them."""
+    scale, distribution = plan.scale, plan.distribution
+    rows = zip(distribution.positions.tolist(), distribution.ramps.tolist(), distribution.weights.tolist(), strict=True)
+    # Heating reverses the order of positions. Shown as temperatures, thresholds ascend in either mode.
+    order = np.lexsort((plan.ramps, plan.thresholds))
+    shares = np.cumsum(distribution.weights[order])
+    document = {
+        "format": "zwind-plan",
+        "version": VERSION,
+        "method": plan.method,
+        "seed": plan.seed,
+        "gamma": plan.gamma,
+        "comfort": {
+            "mode": "heat" if scale.sign < 0 else "cool",
+            "bound": scale.sign * scale.floor,
+            "limits": [scale.sign * limit for limit in scale.limits],
+        },
+        "cost": plan.cost._asdict(),
+        "predicted_cost": plan.predicted_cost._asdict() if plan.predicted_cost else None,
+        "figures": {name: float(value) for name, value in plan.figures.items()},
+        "candidates": [{"position": position, "ramp": ramp, "weight": weight} for position, ramp, weight in rows],
+        "thresholds": plan.thresholds[order].tolist(),
+        "ramps": plan.ramps[order].tolist(),
+        "cdf": (shares / shares[-1]).tolist(),
+    }
+    if homes is not None:
+        z, ramp = plan.sample(homes, plan.seed)
+        document |= {"z": z.tolist(), "ramp": ramp.tolist()}
+    return document
+
+
+def write_plan(plan: Plan, path: Path | str, homes: int | None = None) -> None:
+    """Write the plan file, one key a line. With `homes` it also lists a threshold and a ramp for each."""
+    lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in plan_document(plan, homes).items())
+    write_atomically(Path(path), "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def read_plan(path: Path | str) -> Plan:
+    """Read and check a plan file."""
+    path = Path(path)
+    data = read_json(path, max_bytes=MAX_PLAN_BYTES)
+    if not isinstance(data, dict) or data.get("format") != "zwind-plan":
+        raise InputError(f"{path}: not a plan file. Make one with `zwind plan SCENARIO -o FILE`.")
+    if data.get("version", VERSION) != VERSION:
+        raise InputError(
+            f"{path}: version: {data['version']!r:.20} is not {VERSION}, the one this zwind reads. "
+            "Upgrade zwind, or write the plan again."
+        )
+    stored = validate(_PlanFile, {key: value for key, value in data.items() if key not in _VIEWS}, path)
+    positions, ramps, weights = np.array([(row.position, row.ramp, row.weight) for row in stored.candidates]).T
+    return Plan(
+        method=stored.method,
+        distribution=Distribution.of(positions, weights, ramps),
+        scale=stored.scale,
+        gamma=stored.gamma,
+        seed=stored.seed,
+        cost=Cost(**stored.cost.model_dump()),
+        predicted_cost=Cost(**stored.predicted_cost.model_dump()) if stored.predicted_cost else None,
+        figures=stored.figures,
+    )
