@@ -1,0 +1,66 @@
+"""The two files of an enrolment: the home's request and the operator's answer."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from common.documents import Section, read_json, validate
+from common.mqtt import Address, Broker
+from common.protocol.keys import AggregatorCertificate, HomeCertificate, Key
+from common.protocol.topics import Name
+
+REQUEST_SUFFIX = ".request.json"
+ENROLMENT_SUFFIX = ".enrolment.json"
+
+BrokerUrl = Annotated[str, AfterValidator(lambda url: str(Address.parse(url)))]
+
+
+class Timing(Section):
+    """How site time is cut into slots and windows. Homes pin it when they enrol: the service cannot sharpen it."""
+
+    slot_s: int = Field(default=60, ge=1, le=3600)
+    slots: int = Field(default=15, ge=1, le=240)
+
+    @property
+    def window_s(self) -> int:
+        return self.slot_s * self.slots
+
+
+class EnrolmentRequest(Section):
+    """All that the operator learns of a home: an id, a public key and the compressor's nameplate power."""
+
+    version: Literal[1] = 1
+    home: Name
+    key: Key
+    rated_power_kw: float = Field(gt=0, le=10_000)
+
+
+class Enrolment(Section):
+    """What a home needs to join a site. It may hold a broker password."""
+
+    version: Literal[1] = 1
+    site: Name
+    registrar_key: Key
+    aggregator: AggregatorCertificate
+    certificate: HomeCertificate
+    rated_power_kw: float = Field(gt=0, le=10_000)
+    timing: Timing
+    brokers: list[BrokerUrl] = Field(min_length=1)
+    username: str | None = None
+    password: str | None = Field(default=None, repr=False)
+    ca_pem: str | None = None
+
+    @model_validator(mode="after")
+    def _check_signatures(self) -> Self:
+        if not all(part.is_valid(self.registrar_key, self.site) for part in (self.aggregator, self.certificate)):
+            raise ValueError("its certificates are not the registrar's: ask the operator for the file again")
+        return self
+
+    @property
+    def broker(self) -> Broker:
+        return Broker(self.brokers, self.username, self.password, self.ca_pem)
+
+
+def read_enrolment(path: Path) -> Enrolment:
+    return validate(Enrolment, read_json(path), path)

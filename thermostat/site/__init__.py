@@ -1,0 +1,1 @@
+"""A home's side of the protocol: all that it hears from the aggregator, and all that it says."""

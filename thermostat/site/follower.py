@@ -1,0 +1,57 @@
+"""Decides from signals and assignments what guidance holds now."""
+
+from common.guidance import Guidance
+from common.protocol.envelope import RefusedError
+from common.protocol.messages import Assignment, Signal
+
+
+class Follower:
+    """All times are site time. `lag` is the home's own fixed share, 0 to 1, of the site's stagger.
+
+    When the signal lapses, returns or releases the fleet, every home learns of it at the same moment. Each waits its
+    own lag before it changes thresholds. A lapsed allowance counts as 0 at once.
+    """
+
+    def __init__(self, lag: float) -> None:
+        self._lag = lag
+        self.signal: Signal | None = None
+        self.assignment: Assignment | None = None
+        self._least_sequence = 0
+        self._following: bool | None = None
+        self._change_at: float | None = None
+
+    def start_from(self, assignment: Assignment) -> None:
+        """Take the answer to this home's own hello, which is fresh whatever its sequence number."""
+        self.assignment, self.signal = assignment, assignment.signal
+        self._least_sequence = assignment.sequence + 1
+
+    def assign(self, assignment: Assignment) -> None:
+        if self.assignment is None or assignment.sequence <= self.assignment.sequence:
+            raise RefusedError("replayed")
+        self.assignment = assignment
+
+    def hear(self, signal: Signal) -> None:
+        if signal.sequence < self._least_sequence:
+            raise RefusedError("replayed")
+        self.signal, self._least_sequence = signal, signal.sequence + 1
+
+    def has_signal(self, time: float) -> bool:
+        return self.signal is not None and time < self.signal.time + self.signal.ttl_s
+
+    def allowance(self, time: float) -> float:
+        return self.signal.allowance if self.signal and self.has_signal(time) else 0.0
+
+    def guidance(self, time: float) -> Guidance | None:
+        if self.signal is None or self.assignment is None:
+            return None
+        wanted = self.has_signal(time) and not self.signal.released
+        if self._following is None or wanted == self._following:
+            self._following, self._change_at = wanted, None
+        else:
+            if self._change_at is None:
+                self._change_at = time + self._lag * self.signal.stagger_s
+            if time >= self._change_at:
+                self._following, self._change_at = wanted, None
+        if not self._following:
+            return None
+        return Guidance(self.allowance(time), self.assignment.position, self.assignment.ramp)

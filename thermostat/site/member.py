@@ -1,0 +1,231 @@
+"""A home as a member of a site: messages and monotonic time go in; guidance and messages come out."""
+
+import random
+import secrets
+from collections import Counter
+
+from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
+from pydantic import ValidationError
+
+from common.control import grid_share
+from common.errors import InputError
+from common.guidance import Guidance
+from common.mqtt import Message
+from common.protocol.enrolment import Enrolment
+from common.protocol.envelope import RefusedError, open_sealed, open_signed, seal
+from common.protocol.keys import AggregatorCertificate, link_key, public_key_of
+from common.protocol.messages import (
+    DEFAULT_MIN_ROSTER,
+    MAX_PAYLOAD_BYTES,
+    Assignment,
+    Body,
+    Hello,
+    Present,
+    RollCall,
+    Roster,
+    Signal,
+)
+from common.protocol.topics import Topics
+from thermostat.site.follower import Follower
+from thermostat.site.ledger import Ledger
+from thermostat.site.meter import Meter
+from thermostat.site.reporter import Reporter
+
+MAX_SKEW_S = 30.0
+"""The longest round trip that may set the site clock, and the most by which that clock may seem to be off."""
+
+_RESYNC_S = 6 * 3600.0
+_FIRST_HELLO_WAIT_S = 5.0
+_LONGEST_HELLO_WAIT_S = 300.0
+
+
+class Member:
+    """The wall clock is never used. A hello with a nonce ties site time to the monotonic clock, and so gives every
+    signal a known age; until it is answered, no signal counts.
+    """
+
+    def __init__(
+        self,
+        enrolment: Enrolment,
+        key: X25519PrivateKey,
+        *,
+        min_roster: int = DEFAULT_MIN_ROSTER,
+        ledger: Ledger | None = None,
+        rng: random.Random | None = None,
+    ) -> None:
+        if public_key_of(key) != enrolment.certificate.key:
+            raise InputError("the enrolment is for another key: send the operator this home's request again")
+        self.enrolment = enrolment
+        self.ledger = ledger or Ledger()
+        self.revision = 0
+        """Rises with each change of the ledger that must be on disk before another report or presence leaves."""
+        self.refused: Counter[str] = Counter()
+        self._key, self._min_roster, self._rng = key, min_roster, rng or random.Random()
+        self._site, self.home = enrolment.site, enrolment.certificate.home
+        self._topics = Topics(self._site)
+        self._reporter = Reporter(enrolment, key, self.ledger, min_roster)
+        self.follower = Follower(self._rng.random())
+        self._trust(enrolment.aggregator)
+        stored = self.ledger.aggregator
+        if stored and stored.serial > self._aggregator.serial and stored.is_valid(enrolment.registrar_key, self._site):
+            self._trust(stored)
+        self._meter: Meter | None = None
+        self._offset_s = 0.0
+        self._hellos: dict[str, float] = {}
+        self._hello_at, self._hello_wait_s = float("-inf"), _FIRST_HELLO_WAIT_S
+        self._had_signal = False
+        self._early_call: int | None = None
+
+    @property
+    def subscriptions(self) -> list[str]:
+        topics = [self._topics.to_all("+"), self._topics.to_home(self.home, "+")]
+        if assignment := self.follower.assignment:
+            topics.append(self._topics.to_cohort(assignment.cohort, "+"))
+        return topics
+
+    def site_time(self, now: float) -> float:
+        return now + self._offset_s
+
+    def guidance(self, now: float) -> Guidance | None:
+        """What the site asks for now, or None when the home should be an ordinary thermostat."""
+        return self.follower.guidance(now + self._offset_s)
+
+    def record(self, now: float, power_share: float, discomfort: float) -> None:
+        """From `now` on the home draws this share of its rated power, and has this discomfort."""
+        if self._meter:
+            self._measure(now)
+            allowance = self.follower.allowance(now + self._offset_s)
+            self._meter.grid_kw = grid_share(power_share, allowance) * self.enrolment.rated_power_kw
+            self._meter.discomfort = discomfort
+
+    def greet(self, now: float) -> list[Message]:
+        """Say hello, as after each new connection."""
+        self._hello_wait_s = _FIRST_HELLO_WAIT_S
+        return [self._hello(now)]
+
+    def tick(self, now: float) -> list[Message]:
+        """What is due by now. Call it every few seconds."""
+        self._measure(now)
+        has_signal = self.follower.has_signal(now + self._offset_s)
+        if self._had_signal and not has_signal:
+            # The aggregator may have new keys, or a clock that was set back.
+            self._resync_soon(now)
+        self._had_signal = has_signal
+        messages = [self._hello(now)] if now >= self._hello_at else []
+        if self._early_call in self.ledger.measured:
+            window, self._early_call = self._early_call, None
+            assert window is not None
+            messages += self._on_roll_call(now, RollCall(window=window))
+        return messages
+
+    def receive(self, now: float, message: Message) -> list[Message]:
+        """The answers to a message. One that is refused changes nothing, and is counted under its reason."""
+        try:
+            return self._dispatch(now, message)
+        except RefusedError as refusal:
+            self.refused[str(refusal)] += 1
+            return []
+
+    def _dispatch(self, now: float, message: Message) -> list[Message]:
+        if message.retained:
+            raise RefusedError("retained")
+        payload, site, signer = message.payload, self._site, self._aggregator.signing_key
+        match message.topic.rpartition("/")[2]:
+            case Signal.kind:
+                self._on_signal(now, open_signed(Signal, payload, site, signer))
+            case Assignment.kind:
+                self._on_assignment(now, open_sealed(Assignment, payload, site, self._link_key))
+            case RollCall.kind:
+                return self._on_roll_call(now, open_signed(RollCall, payload, site, signer))
+            case Roster.kind:
+                return self._on_roster(open_signed(Roster, payload, site, signer))
+            case "keys":
+                return self._on_keys(now, payload)
+        return []
+
+    def _on_signal(self, now: float, signal: Signal) -> None:
+        if self._meter is None:
+            raise RefusedError("age unknown")
+        age_s = now + self._offset_s - signal.time
+        if not -MAX_SKEW_S <= age_s < signal.ttl_s:
+            if self.follower.signal is None or signal.sequence > self.follower.signal.sequence:
+                self._resync_soon(now)
+            raise RefusedError("expired" if age_s > 0 else "from the future")
+        self.follower.hear(signal)
+
+    def _on_assignment(self, now: float, assignment: Assignment) -> None:
+        if assignment.nonce is None:
+            self.follower.assign(assignment)
+            return
+        asked_at = self._hellos.get(assignment.nonce)
+        if asked_at is None or now - asked_at > MAX_SKEW_S:
+            raise RefusedError("replayed")
+        # Counting from the question, not the answer, means that a delay can only make signals seem older.
+        offset_s = assignment.time - asked_at
+        if self._meter is None or abs(offset_s - self._offset_s) > MAX_SKEW_S:
+            self._meter = Meter(self.enrolment.timing, now + offset_s)
+        self._offset_s = offset_s
+        self._hellos.clear()
+        self.follower.start_from(assignment)
+        # A slow round trip leaves the slots out of line by as much, so it is tried again sooner.
+        precise = now - asked_at < self.enrolment.timing.slot_s / 10 or now - asked_at < 1
+        self._hello_at = now + self._rng.uniform(0.5, 1.0) * (_RESYNC_S if precise else _LONGEST_HELLO_WAIT_S)
+        self._hello_wait_s = _FIRST_HELLO_WAIT_S
+
+    def _on_roll_call(self, now: float, call: RollCall) -> list[Message]:
+        self._measure(now)
+        held = self.follower.assignment
+        if held is None:
+            return []
+        if call.window not in self.ledger.measured:
+            ends_in_s = (call.window + 1) * self.enrolment.timing.window_s - (now + self._offset_s)
+            if 0 < ends_in_s <= MAX_SKEW_S:
+                self._early_call = call.window
+            return []
+        present = Present(
+            window=call.window, min_roster=self._min_roster, cohort=held.cohort, position=held.position, ramp=held.ramp
+        )
+        return [self._sealed(present)]
+
+    def _on_roster(self, roster: Roster) -> list[Message]:
+        is_new = roster.window not in self.ledger.answered
+        report = self._reporter.answer(roster)
+        self.revision += is_new
+        return [self._sealed(report)]
+
+    def _on_keys(self, now: float, payload: bytes) -> list[Message]:
+        try:
+            certificate = AggregatorCertificate.model_validate_json(payload[:MAX_PAYLOAD_BYTES])
+        except ValidationError:
+            raise RefusedError("malformed") from None
+        if certificate.serial <= self._aggregator.serial:
+            return []
+        if not certificate.is_valid(self.enrolment.registrar_key, self._site):
+            raise RefusedError("forged")
+        self._trust(certificate)
+        self.ledger.aggregator = certificate
+        self.revision += 1
+        return self.greet(now)
+
+    def _trust(self, certificate: AggregatorCertificate) -> None:
+        self._aggregator = certificate
+        self._link_key = link_key(self._key, certificate.exchange_key, self._site, self.home)
+
+    def _measure(self, now: float) -> None:
+        if self._meter:
+            for window, values in self._meter.advance(now + self._offset_s).items():
+                self.ledger.add_measurement(window, values)
+
+    def _resync_soon(self, now: float) -> None:
+        self._hello_at = min(self._hello_at, now + self._rng.uniform(0.5, 1.0) * MAX_SKEW_S)
+
+    def _hello(self, now: float) -> Message:
+        nonce = secrets.token_hex(16)
+        self._hellos = {old: at for old, at in self._hellos.items() if now - at <= MAX_SKEW_S}
+        self._hellos[nonce] = now
+        self._hello_at = now + self._rng.uniform(1.0, 1.5) * self._hello_wait_s
+        self._hello_wait_s = min(_LONGEST_HELLO_WAIT_S, 2 * self._hello_wait_s)
+        return self._sealed(Hello(nonce=nonce))
+
+    def _sealed(self, body: Body) -> Message:
+        return Message(self._topics.from_home(self.home, body.kind), seal(body, self._site, self._link_key))
