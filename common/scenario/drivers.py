@@ -64,7 +64,7 @@ class Conditions:
         if comfort.level_rates is None:
             starts_s, levels = zip(*comfort.timetable, strict=True)
             own_time_s = (self.time_of_day_s - homes.shift_s[index]) % DAY_S
-            return np.array(levels, np.int8).take(np.searchsorted(starts_s, own_time_s, side="right") - 1)
+            return np.asarray(np.array(levels, np.int8)[np.searchsorted(starts_s, own_time_s, side="right") - 1])
         path = self.comfort_path or own_path(
             np.array(comfort.level_rates) / self.scenario.unit_s,
             int(homes.level[index]),

@@ -1,0 +1,115 @@
+"""The exact planner: simulate candidate thresholds under one wind, then solve for their best mix.
+
+The cost is convex in the shares of homes at the candidates, so the mix is the best there is among them. Each round
+then adds candidates between those in use and their neighbours.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from aggregator.planning.distribution import Distribution, Floats
+from aggregator.planning.plan import Cost, Plan
+from aggregator.simulation.costs import PRECISION, estimate, large_fleets
+from aggregator.simulation.responses import measure_responses
+from aggregator.simulation.runs import are_alike, part_of
+from common.scale import MAX_RAMP
+from common.scenario.schema import RecordedWind, Scenario
+from common.scenario.seeds import other_seed
+from common.terminal import Progress, no_progress
+
+_RAMPS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
+"""The first soft candidates' ramps, in spans from the floor to the lowest limit."""
+
+_ROUND_HOMES = 1536
+"""Unlike homes simulated in a round, over all its candidates."""
+
+_MOST_CANDIDATES = 96
+_MOST_ROUNDS = 6
+_LEAST_GAIN = 5e-4
+"""A round that lowers the cost by less than this share is the last."""
+
+
+def plan_exact(
+    scenario: Scenario,
+    *,
+    soft: bool = False,
+    seed: int = 0,
+    precision: float = PRECISION,
+    progress: Progress = no_progress,
+) -> Plan:
+    """The best distribution of thresholds for a large fleet; with `soft`, of thresholds and ramps.
+
+    Its `cost` is simulated on other homes and another random path than it was planned on, to a standard error of
+    `precision` where that takes no more than some seconds. `predicted_cost` is its cost where it was planned.
+    """
+    gamma = scenario.cost.gamma
+    [(distribution, predicted)] = best_distributions(scenario, [gamma], soft, seed, part_of(progress, 0, 2))
+    lineup = large_fleets(scenario, [distribution], seed)
+    [(outcome, standard_error)] = estimate(scenario, lineup, seed, precision, part_of(progress, 1, 2))
+    figures = {"grid_mean": outcome.grid_mean, "load_mean": outcome.load_mean}
+    if isinstance(scenario.wind, RecordedWind):
+        figures |= {"own_grid_mean": outcome.own_grid_mean, "own_grid_mean_square": outcome.own_grid_mean_square}
+    if standard_error is not None:
+        figures["cost_standard_error"] = standard_error
+    method = "exact-soft" if soft else "exact"
+    return Plan(method, distribution, scenario.scale, gamma, seed, outcome.cost, predicted, figures)
+
+
+def best_distributions(
+    scenario: Scenario, gammas: Sequence[float], soft: bool, seed: int, progress: Progress
+) -> list[tuple[Distribution, Cost]]:
+    """The best distribution for each gamma, with its cost on the path that it was planned on."""
+    seed = other_seed(seed, "planning")
+    # A sample of unlike homes is too noisy to tell close candidates apart, and each round of it costs far more.
+    rounds = _MOST_ROUNDS if are_alike(scenario) else 2
+    step = 1 / 8 if soft else 1 / 16
+    first = candidates = _first_candidates(scenario, step, soft)
+    totals = np.full(len(gammas), np.inf)
+    for index in range(rounds):
+        homes = max(24, _ROUND_HOMES // len(candidates))
+        positions, ramps = candidates.T
+        responses = measure_responses(
+            scenario, positions, ramps, homes=homes, seed=seed, progress=part_of(progress, index, rounds)
+        )
+        mixes = [responses.best_weights(gamma) for gamma in gammas]
+        costs = [responses.cost(mix, gamma) for mix, gamma in zip(mixes, gammas, strict=True)]
+        before, totals = totals, np.array([cost.total for cost in costs])
+        if (totals >= (1.0 - _LEAST_GAIN) * before).all():
+            break
+        step /= 2
+        candidates = _refined(scenario, candidates, np.max(mixes, axis=0), step)
+    progress(1.0)
+    # Hard thresholds that go unused stay in the plan at weight 0, so that its cdf covers the whole range.
+    unused = first[:0, 0] if soft else first[:, 0]
+    return [
+        (Distribution.of(np.r_[positions, unused], np.r_[mix, 0 * unused], np.r_[ramps, 0 * unused]), cost)
+        for mix, cost in zip(mixes, costs, strict=True)
+    ]
+
+
+def _limit_positions(scenario: Scenario) -> list[float]:
+    return [scenario.scale.position(limit) for limit in scenario.scale.limits]
+
+
+def _first_candidates(scenario: Scenario, step: float, soft: bool) -> Floats:
+    """Rows of position and ramp. The limits are among them, because the optimum has point masses there."""
+    limits = _limit_positions(scenario)
+    positions = np.union1d(np.arange(0.0, limits[-1], step), limits)
+    rows = [(position, 0.0) for position in positions]
+    if soft:
+        rows += [(position, ramp) for position in np.arange(0.375, limits[-1] + step / 2, step) for ramp in _RAMPS[1:]]
+    return np.array(rows)
+
+
+def _refined(scenario: Scenario, candidates: Floats, weights: Floats, step: float) -> Floats:
+    """The candidates in use, and new ones a `step` to either side of as many as fit, the most used first."""
+    used = [tuple(candidates[index]) for index in np.argsort(-weights, kind="stable") if weights[index] > 0.0]
+    top, stretch = _limit_positions(scenario)[-1], 2.0 ** (8 * step)
+    rows = set(used)
+    for position, ramp in used:
+        if len(rows) >= _MOST_CANDIDATES:
+            break
+        rows |= {(max(0.0, position - step), ramp), (min(top, position + step), ramp)}
+        rows |= {(position, round(wider, 6)) for wider in (ramp / stretch, min(MAX_RAMP, ramp * stretch))}
+    return np.array(sorted(rows))

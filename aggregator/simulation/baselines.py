@@ -1,0 +1,114 @@
+"""A plan beside the policies that need no planning, all under the same weather and wind."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from aggregator.planning.distribution import Distribution, Floats
+from aggregator.simulation.costs import PRECISION, estimate
+from aggregator.simulation.fleet import SLOT_S
+from aggregator.simulation.long_run import has_long_run
+from aggregator.simulation.metrics import METER_SLOTS, Outcome, Tally, coarsened, imported, metered
+from aggregator.simulation.runs import Lineup, are_alike, check_work, line_up, part_of, stretches_of
+from common.scenario.drivers import DAY_S, Conditions, draw_conditions
+from common.scenario.schema import HouseLoad, RecordedWind, Scenario
+from common.terminal import Progress, no_progress
+
+POLICIES = {
+    "plain": "follows its comfort limit and ignores the wind",
+    "no-setback": "keeps its strictest limit and ignores the wind",
+    "lockstep": "takes the wind, with every threshold at the loosest limit",
+    "uniform": "takes the wind, with thresholds spread evenly over the comfort range",
+    "planned": "takes the wind, with the plan's thresholds",
+}
+
+_UNIFORM_POINTS = 128
+_LONG_RUN_HOMES = 1024
+"""Unlike ideal loads beyond this many change their fleet's long-run means by less than the run's own noise."""
+
+
+class Trace(NamedTuple):
+    """A policy's load and import per home, at the times of its comparison."""
+
+    load: Floats
+    grid: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Each policy's outcome and trace. With `long_run` the outcomes are long-run means, and the traces a sample."""
+
+    conditions: Conditions
+    long_run: bool
+    outcomes: dict[str, Outcome]
+    starts_per_day: dict[str, float]
+    elapsed_s: Floats
+    wind: Floats
+    traces: dict[str, Trace]
+
+    @property
+    def days(self) -> float:
+        return self.conditions.steps * self.conditions.step_s / DAY_S
+
+
+def compare_policies(
+    scenario: Scenario,
+    planned: Distribution,
+    *,
+    seed: int = 0,
+    precision: float = 1.5 * PRECISION,
+    progress: Progress = no_progress,
+) -> Comparison:
+    """Run the scenario's fleet under each of `POLICIES`.
+
+    Ideal loads under Markov chains with no period are run to a standard error of `precision`; all else over its period.
+    """
+    homes, long_run = scenario.fleet.homes, has_long_run(scenario) and scenario.period is None
+    if long_run and not are_alike(scenario):
+        homes = min(homes, _LONG_RUN_HOMES)
+    check_work(scenario, 1 if are_alike(scenario) else homes)
+    conditions = draw_conditions(scenario, scenario.fleet.homes, seed, SLOT_S)
+    distributions = _distributions(scenario, planned, homes)
+    follows_wind = [name not in ("plain", "no-setback") for name in POLICIES]
+    parts = len(POLICIES) * (10 if long_run else 1)
+
+    outcomes, starts_per_day, traces = {}, {}, {}
+    for index, name in enumerate(POLICIES):
+        lineup = line_up(scenario, [distributions[index]], homes, seed, [follows_wind[index]])
+        outcomes[name], starts, rows = _run(conditions, lineup, part_of(progress, index, parts))
+        traces[name], wind, durations_s = Trace(rows[0], rows[1]), rows[2], rows[3]
+        if isinstance(scenario.load, HouseLoad):
+            starts_per_day[name] = starts * DAY_S / durations_s.sum()
+        del lineup  # A large fleet must not be in memory twice.
+    if long_run:
+        lineup = line_up(scenario, distributions, homes, seed, follows_wind)
+        estimates = estimate(scenario, lineup, seed, precision, part_of(progress, 1, 10, 9))
+        outcomes = {name: outcome for name, (outcome, _) in zip(POLICIES, estimates, strict=True)}
+    elapsed_s = np.cumsum(durations_s) - durations_s
+    return Comparison(conditions, long_run, outcomes, starts_per_day, elapsed_s, wind, traces)
+
+
+def _distributions(scenario: Scenario, planned: Distribution, homes: int) -> list[Distribution]:
+    scale = scenario.scale
+    points = min(homes, _UNIFORM_POINTS if are_alike(scenario) else 4096)
+    thresholds = scale.floor + (np.arange(points) + 0.5) / points * (scale.highest - scale.floor)
+    if are_alike(scenario):
+        # One home stands for each candidate, so the shares must be those of the fleet that would really be drawn.
+        counts = np.diff(np.floor(planned.cdf * homes + 0.5), prepend=0.0)
+        planned = Distribution.of(planned.positions, counts, planned.ramps)
+    top, lowest = Distribution.of(1.0), Distribution.of(0.5)
+    return [top, lowest, top, Distribution.of([scale.position(threshold) for threshold in thresholds]), planned]
+
+
+def _run(conditions: Conditions, lineup: Lineup, progress: Progress) -> tuple[Outcome, float, Floats]:
+    """One policy's outcome, its starts per home, and rows of load, import, wind and duration."""
+    scenario = conditions.scenario
+    fleet, tally, rows = lineup.fleet(conditions), Tally(scenario), []
+    for stretch in stretches_of(fleet, lineup, progress):
+        tally.add(stretch)
+        shown = metered(scenario, stretch)
+        if isinstance(scenario.load, HouseLoad) and not isinstance(scenario.wind, RecordedWind):
+            shown = coarsened(stretch, METER_SLOTS)
+        rows.append(np.vstack([shown.load, imported(scenario, shown), shown.wind, shown.duration_s]))
+    return tally.outcomes()[0], float(fleet.starts.mean()), np.hstack(rows)

@@ -1,0 +1,44 @@
+"""Compile the kernels with numba, around the very functions that a device calls."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+from common import control, physics
+from common.scenario import chains
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Python's check for division by zero and a fixed order of sums would each keep a loop from using vector instructions.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+
+_SOURCES = [Path(str(module.__file__)) for module in (control, physics, chains)]
+_SOURCES += sorted(Path(__file__).parent.glob("*.py"))
+_DIGEST = hashlib.sha256(b"".join(source.read_bytes() for source in _SOURCES)).hexdigest()[:12]
+
+
+def inlined(function: Function) -> Function:
+    """Let kernels call `function`. It stays an ordinary function for Python."""
+    return cast("Function", register_jitable(**_OPTIONS, forceinline=True)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` at its first call, and keep the machine code on disk where any folder is writable."""
+    # numba watches only the kernel's own file. It names the cache after the function, so the name carries the rest.
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return cast("Function", numba.njit(**_OPTIONS, nogil=True, cache=True)(function))
+    except RuntimeError:
+        return cast("Function", numba.njit(**_OPTIONS, nogil=True)(function))
+
+
+for _module in (control, physics):
+    for _member in vars(_module).values():
+        if getattr(_member, "__module__", None) == _module.__name__:
+            inlined(_member)
+inlined(chains.next_stream)
+inlined(chains.draw_stay)

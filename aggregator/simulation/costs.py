@@ -1,0 +1,93 @@
+"""What a distribution of thresholds, or a given fleet, costs in simulation."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aggregator.planning.distribution import Distribution
+from aggregator.planning.plan import Cost
+from aggregator.simulation.long_run import LongRun, has_long_run
+from aggregator.simulation.metrics import Outcome, Tally
+from aggregator.simulation.runs import Lineup, are_alike, line_up, over_long_run, over_periods
+from common.scenario.homes import draw_homes
+from common.scenario.schema import HouseLoad, Scenario
+from common.terminal import Progress, no_progress
+
+PRECISION = 0.0012
+"""The standard error, as a share of the cost, at which a long run ends."""
+
+_WORK = 3e9
+"""The most that a run with a random path may do to reach its precision: some seconds."""
+
+
+class Estimate(NamedTuple):
+    """An outcome, and the standard error of its cost where a long run gives one."""
+
+    outcome: Outcome
+    standard_error: float | None
+
+
+def distribution_cost(
+    scenario: Scenario,
+    distribution: Distribution,
+    *,
+    seed: int = 0,
+    precision: float = PRECISION,
+    progress: Progress = no_progress,
+) -> Cost:
+    """The simulated cost of a large fleet. One seed gives one path of wind and comfort, whatever the thresholds."""
+    lineup = large_fleets(scenario, [distribution], seed)
+    return estimate(scenario, lineup, seed, precision, progress)[0].outcome.cost
+
+
+def fleet_cost(
+    scenario: Scenario,
+    positions: ArrayLike,
+    ramps: ArrayLike = 0.0,
+    *,
+    seed: int = 0,
+    precision: float = PRECISION,
+    progress: Progress = no_progress,
+) -> Cost:
+    """The simulated cost of the homes of `draw_homes(scenario, len(positions), seed)`, each at its own position."""
+    positions, ramps = (np.array(part, np.float64) for part in np.broadcast_arrays(np.atleast_1d(positions), ramps))
+    homes = len(positions)
+    if are_alike(scenario):
+        lineup = line_up(scenario, [Distribution.of(positions, 1.0, ramps)], homes, seed)
+    else:
+        drawn = draw_homes(scenario, homes, seed)
+        lineup = Lineup(drawn, positions, ramps, np.full(homes, 1.0 / homes), np.zeros(homes, np.int64), [True])
+    return estimate(scenario, lineup, seed, precision, progress)[0].outcome.cost
+
+
+def large_fleets(scenario: Scenario, distributions: Sequence[Distribution], seed: int) -> Lineup:
+    """Enough homes that their own noise adds little to the mean square: about 0.2% in the examples."""
+    noisy = isinstance(scenario.load, HouseLoad) or scenario.comfort.independent
+    return line_up(scenario, distributions, 1024 if noisy else 256, seed)
+
+
+def estimate(
+    scenario: Scenario, lineup: Lineup, seed: int, precision: float = PRECISION, progress: Progress = no_progress
+) -> list[Estimate]:
+    """The outcome of each group of a lineup, all under the same wind."""
+    tally = Tally(scenario)
+    # Enough switches for a cost as noisy as any that was tried.
+    switches = int(100 / precision**2)
+    if not has_long_run(scenario):
+        for stretch in over_periods(scenario, lineup, seed, switches // 1000, _WORK / 2, progress):
+            tally.add(stretch)
+        return [Estimate(outcome, None) for outcome in tally.outcomes()]
+
+    # A standard error is believed only once its batches are long against the slowest thing in the scenario.
+    done, look_at = 0, max(100_000, 1000 * LongRun(scenario).memory)
+    for stretch in over_long_run(scenario, lineup, seed, max(switches, int(look_at)), _WORK, progress):
+        tally.add(stretch)
+        done += len(stretch.duration_s)
+        if done >= look_at:
+            look_at *= 1.15
+            if (tally.cost_errors() <= [precision * outcome.cost.total for outcome in tally.outcomes()]).all():
+                break
+    progress(1.0)
+    return [Estimate(*pair) for pair in zip(tally.outcomes(), tally.cost_errors().tolist(), strict=True)]
