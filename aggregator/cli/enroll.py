@@ -1,0 +1,28 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from aggregator.cli._site import DEFAULT_SITE, Registrar, SiteFolder
+from common.terminal import JsonFlag, print_json
+
+
+def command(
+    requests: Annotated[list[Path], typer.Argument(help="Homes' request files, or folders of them.")],
+    site: SiteFolder = DEFAULT_SITE,
+    registrar: Registrar = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Accept a new key for an enrolled home.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Enrol homes. Each gets an enrolment file beside its request."""
+    from aggregator.service.enrolment import enrol_files
+    from aggregator.service.site import Site
+    from common.protocol.enrolment import ENROLMENT_SUFFIX
+
+    files = enrol_files(Site(site), requests, registrar_path=registrar, replace=replace)
+    if as_json:
+        print_json({"enrolled": len(files), "files": [str(file) for file in files]})
+    elif len(files) == 1:
+        print(f"Enrolled. Hand {files[0]} to the home.")
+    else:
+        print(f"Enrolled {len(files):,} homes. Hand each the {ENROLMENT_SUFFIX} file beside its request.")

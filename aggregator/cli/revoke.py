@@ -1,0 +1,22 @@
+from typing import Annotated
+
+import typer
+
+from aggregator.cli._site import DEFAULT_SITE, SiteFolder
+from common.terminal import JsonFlag, print_json
+
+
+def command(
+    homes: Annotated[list[str], typer.Argument(help="The homes' ids.")],
+    site: SiteFolder = DEFAULT_SITE,
+    as_json: JsonFlag = False,
+) -> None:
+    """Remove homes from the site, and bar their keys."""
+    from aggregator.service.enrolment import revoke
+    from aggregator.service.site import Site
+
+    revoke(Site(site), homes)
+    if as_json:
+        print_json({"revoked": sorted(set(homes))})
+    else:
+        print(f"Revoked {', '.join(sorted(set(homes)))}.")

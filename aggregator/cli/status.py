@@ -1,0 +1,43 @@
+from typing import Annotated
+
+import typer
+
+from aggregator.cli._site import DEFAULT_SITE, SiteFolder
+from common.terminal import JsonFlag, print_json, print_table
+
+
+def command(
+    site: SiteFolder = DEFAULT_SITE,
+    homes: Annotated[bool, typer.Option("--homes", help="List the homes too.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show how the site is doing."""
+    import time
+
+    from aggregator.service.registry import read_homes
+    from aggregator.service.site import Site
+    from aggregator.service.status import noted_live, site_status
+
+    with Site(site).open_store() as store:
+        status = site_status(store, Site(site).settings.name, noted_live(store, time.time()))
+        listed = read_homes(store).values() if homes else []
+    columns = ["home", "cohort", "position", "ramp", "rated_power_kw"]
+    if as_json:
+        rows = [{column: getattr(home, column) for column in columns} for home in listed]
+        print_json(status | ({"enrolled": rows} if homes else {}))
+        return
+
+    def show(value: object) -> str:
+        return "-" if value is None else f"{value:,.3f}" if isinstance(value, float) else str(value)
+
+    print(f"{status['name']} ({status['site']}): {'running' if status['running'] else 'stopped'}")
+    print(f"homes       {status['homes']:,} in {status['cohorts']:,} cohorts, {status['homes_online']:,} online")
+    print(f"wind        {show(status['wind_kw'])} kW, allowance {show(status['allowance'])}")
+    print(f"last sum    grid {show(status['grid_mean'])} kW a home, discomfort {show(status['discomfort'])}")
+    print(f"windows     {status['windows_complete']:,} of the last {status['windows_total']:,} cohort windows complete")
+    print(f"plan        {show(status['plan'])}{', learning frozen' if status['frozen'] else ''}")
+    for text in status["alarms"].values():
+        print(f"ALARM       {text}")
+    if homes:
+        print()
+        print_table(columns, [[show(getattr(home, column)) for column in columns] for home in listed])

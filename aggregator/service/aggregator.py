@@ -1,0 +1,218 @@
+"""The aggregator without sockets: messages and site time go in, messages come out."""
+
+import logging
+from collections import Counter
+from itertools import islice
+
+from aggregator.service import history
+from aggregator.service.collector import Collector
+from aggregator.service.fleet import Fleet
+from aggregator.service.plans import forget_plans
+from aggregator.service.registry import read_homes, write_thresholds
+from aggregator.service.signaller import Signaller
+from aggregator.service.site import Site, read_identity
+from aggregator.service.steering import Steering, Thresholds
+from aggregator.service.store import Store, StoreError
+from aggregator.service.wind import Wind
+from common.errors import InputError
+from common.mqtt import Message
+from common.protocol.envelope import RefusedError
+from common.protocol.messages import LATE_WINDOWS, Assignment, Hello, Present, Report
+
+log = logging.getLogger(__name__)
+
+RATE_LIMIT = 100
+"""The most messages taken from one home in `RATE_PERIOD_S`. Catching up on every late window needs a third of it."""
+RATE_PERIOD_S = 10.0
+
+_ASSIGNMENTS_PER_TICK = 1000
+_DAY_S = 86_400
+
+
+class Aggregator:
+    """Call `tick` about once a second and when `has_work`, and `repeat` after each new connection."""
+
+    def __init__(self, site: Site, store: Store, wind: Wind, now: float) -> None:
+        self.site, self.store, self.settings = site, store, site.settings
+        identity = read_identity(store)
+        self.timing = identity.timing
+        self.fleet = Fleet(identity.site, site.read_keys())
+        self.fleet.use_homes(read_homes(store))
+        self.signaller = Signaller(self.fleet, wind, self.settings, self.timing)
+        self.collector = Collector(store, self.fleet, self.signaller, self.settings, self.timing, now)
+        self.released: bool = store.get("released", False)
+        self.accepted: Counter[str] = Counter()
+        self.refused: Counter[str] = Counter()
+        self.store_problem: str | None = None
+        self._steering: Steering | None = None
+        self._revision: int = store.get("revision", 0)
+        self._next_settled: int = store.get("next_settled", self.collector.next_window)
+        self._unsent: dict[str, None] = {}
+        self._rates: dict[str, int] = {}
+        self._rate_period = self._keys_period = -1
+        self._store_retry_at = now
+
+    @property
+    def subscription(self) -> str:
+        return self.fleet.topics.from_home("+", "+")
+
+    @property
+    def has_work(self) -> bool:
+        return self.store_problem is None and (self.collector.has_work or bool(self._unsent))
+
+    def receive(self, now: float, message: Message) -> list[Message]:
+        """The answers to a message. One that is refused changes nothing, and is counted under its reason."""
+        try:
+            return self._dispatch(now, message)
+        except RefusedError as refusal:
+            self.refused[str(refusal)] += 1
+            if str(refusal) == "forged" and (period := int(now // RATE_PERIOD_S)) != self._keys_period:
+                # The sender may be a home that was away when the keys were rotated.
+                self._keys_period = period
+                return [self.fleet.keys_message()]
+            return []
+
+    def repeat(self, now: float) -> list[Message]:
+        """Say again all that homes may have missed."""
+        return [self.fleet.keys_message(), *self._signal(now, online=True, repeat=True), *self.collector.repeat(now)]
+
+    def tick(self, now: float, *, online: bool = True) -> list[Message]:
+        """What is due by now. The signal goes out whatever the store does."""
+        messages = self._reload(now) if self.store.get("revision", 0) != self._revision else []
+        messages += self._signal(now, online=online)
+        if now >= self._store_retry_at:
+            try:
+                if self._steering is None:
+                    self._start_steering(now)
+                messages += self.collector.tick(now, online=online)
+                self._settle(now)
+                if self.store_problem:
+                    self._prove_store(now)
+            except StoreError as error:
+                if self.store_problem is None:
+                    log.error("the store refuses writes, and sums wait for it: %s", error)
+                self.store_problem, self._store_retry_at = str(error), now + 1.0
+        if online:
+            for name in list(islice(self._unsent, _ASSIGNMENTS_PER_TICK)):
+                del self._unsent[name]
+                messages += self._assignment(now, name)
+        return messages
+
+    def _dispatch(self, now: float, message: Message) -> list[Message]:
+        if message.retained:
+            raise RefusedError("retained")
+        _, name, kind = message.topic.rsplit("/", 2)
+        match kind:
+            case Report.kind:
+                report = self.fleet.open(Report, name, message.payload)
+                self._count(now, name, kind)
+                self.collector.on_report(name, report)
+                return []
+            case Present.kind:
+                present, home = self.fleet.open(Present, name, message.payload), self.fleet.homes[name]
+                self._count(now, name, kind)
+                if (present.cohort, present.position, present.ramp) != (home.cohort, home.position, home.ramp):
+                    self._unsent[name] = None
+                self.collector.on_present(name, present)
+                return []
+            case Hello.kind:
+                hello = self.fleet.open(Hello, name, message.payload)
+                self._count(now, name, kind)
+                return [*self._assignment(now, name, hello.nonce), *self.collector.owed_by(name)]
+        raise RefusedError("unknown kind")
+
+    def _count(self, now: float, name: str, kind: str) -> None:
+        """Only what a home really sent counts against it, so that no forger can use up its share."""
+        if (period := int(now // RATE_PERIOD_S)) != self._rate_period:
+            self._rate_period, self._rates = period, {}
+        self._rates[name] = count = self._rates.get(name, 0) + 1
+        if count > RATE_LIMIT:
+            raise RefusedError("too frequent")
+        self.accepted[kind] += 1
+
+    def _signal(self, now: float, *, online: bool, repeat: bool = False) -> list[Message]:
+        signal = self.signaller.tick(now, online=online, released=self.released, repeat=repeat)
+        return [self.fleet.to_all(signal)] if signal else []
+
+    def _assignment(self, now: float, name: str, nonce: str | None = None) -> list[Message]:
+        home = self.fleet.homes.get(name)
+        if home is None or home.position is None:
+            return []
+        assignment = Assignment(
+            sequence=self.fleet.next_sequence(now),
+            time=now,
+            cohort=home.cohort,
+            position=home.position,
+            ramp=home.ramp,
+            nonce=nonce,
+            signal=self.signaller.signal if nonce else None,
+        )
+        return [self.fleet.to_home(name, assignment)]
+
+    def _reload(self, now: float) -> list[Message]:
+        """Take up what the operator has changed. This only reads, so a release works on a full disk too."""
+        self._revision = self.store.get("revision", 0)
+        self.released = self.store.get("released", False)
+        before, homes = self.fleet.homes, read_homes(self.store)
+        self.fleet.use_homes(homes)
+        self._unsent |= {name: None for name in homes.keys() & before if homes[name].cohort != before[name].cohort}
+        self._steering = None
+        try:
+            keys = self.site.read_keys()
+        except InputError as error:
+            log.error("keeping the keys in use: %s", error)
+            return []
+        if keys.certificate == self.fleet.certificate:
+            return []
+        self.fleet.use_keys(keys)
+        return self.repeat(now)
+
+    def _start_steering(self, now: float) -> None:
+        with self.store.transaction():
+            steering = Steering(self.store, self.fleet, self.settings, self.timing)
+            thresholds = steering.reload(now)
+            write_thresholds(self.store, thresholds)
+        self._steering = steering
+        self._apply(thresholds)
+
+    def _settle(self, now: float) -> None:
+        """Show the steering a window once it is finished, or when the next has ended. Later sums are only stored."""
+        window_s, store = self.timing.window_s, self.store
+        if self._next_settled >= self.collector.next_window:
+            return
+        window = next(history.read_windows(store, self._next_settled), None)
+        if window is None or not (self.collector.is_finished(window.window) or self._is_overdue(window.window)):
+            return
+        cohorts = [row for row in history.read_cohort_windows(store, window.window, window.window) if row.grid_kw]
+        steering, self._steering = self._steering, None
+        assert steering is not None
+        with store.transaction():
+            if store.get("revision", 0) != self._revision:
+                # The operator has just chosen something, which a learned plan must not overwrite.
+                return
+            thresholds = steering.observe(window, cohorts, now)
+            write_thresholds(store, thresholds)
+            store.set("next_settled", window.window + 1)
+            ages = (self.settings.keep_cohort_days, self.settings.keep_days)
+            kept = (max(2 * LATE_WINDOWS, int(days * _DAY_S // window_s)) for days in ages)
+            history.forget_windows(store, *(window.window - windows for windows in kept))
+            forget_plans(store, now - self.settings.keep_days * _DAY_S)
+        self._steering, self._next_settled = steering, window.window + 1
+        self._apply(thresholds)
+
+    def _is_overdue(self, window: int) -> bool:
+        return window + 1 < self.collector.next_window
+
+    def _prove_store(self, now: float) -> None:
+        """A tick with nothing to write does not show that the store is back."""
+        with self.store.transaction():
+            self.store.set("recovered_at", now)
+        log.info("the store takes writes again")
+        self.store_problem = None
+
+    def _apply(self, thresholds: Thresholds) -> None:
+        for name, (position, ramp) in thresholds.items():
+            home = self.fleet.homes[name]
+            if home.position is not None and (home.position, home.ramp) != (position, ramp):
+                self._unsent[name] = None
+            home.position, home.ramp = position, ramp

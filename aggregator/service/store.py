@@ -1,0 +1,136 @@
+"""The site's SQLite database: its schema, its transactions and its small named values."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from common.errors import InputError
+
+_APPLICATION_ID = int.from_bytes(b"zwnd")
+
+# One script for each version of the format. A released script is never changed; a change is a new script.
+_MIGRATIONS = [
+    """
+    CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+    CREATE TABLE homes (
+        home TEXT PRIMARY KEY COLLATE NOCASE,
+        key TEXT NOT NULL UNIQUE,
+        signature TEXT NOT NULL,
+        rated_power_kw REAL NOT NULL,
+        cohort INTEGER NOT NULL,
+        position REAL,
+        ramp REAL NOT NULL DEFAULT 0
+    ) WITHOUT ROWID;
+    CREATE TABLE revoked_keys (key TEXT PRIMARY KEY) WITHOUT ROWID;
+    CREATE TABLE plans (
+        number INTEGER PRIMARY KEY AUTOINCREMENT,
+        time REAL NOT NULL,
+        source TEXT NOT NULL,
+        estimated_cost REAL,
+        candidates TEXT NOT NULL
+    );
+    CREATE TABLE windows (
+        window INTEGER PRIMARY KEY,
+        allowance BLOB NOT NULL,
+        wind_kw BLOB NOT NULL,
+        fleet_homes INTEGER NOT NULL,
+        fleet_rated_kw REAL NOT NULL,
+        cohorts INTEGER NOT NULL,
+        cohorts_complete INTEGER NOT NULL DEFAULT 0,
+        homes_listed INTEGER NOT NULL DEFAULT 0,
+        homes_summed INTEGER NOT NULL DEFAULT 0,
+        rated_kw_summed REAL NOT NULL DEFAULT 0,
+        sums BLOB
+    );
+    CREATE TABLE cohort_windows (
+        window INTEGER NOT NULL,
+        cohort INTEGER NOT NULL,
+        outcome TEXT NOT NULL,
+        roster TEXT NOT NULL DEFAULT '',
+        rated_kw REAL NOT NULL DEFAULT 0,
+        sums BLOB,
+        PRIMARY KEY (window, cohort)
+    ) WITHOUT ROWID;
+    """,
+]
+
+VERSION = len(_MIGRATIONS)
+
+
+class StoreError(OSError):
+    """The database refused a write, as on a full disk. Nothing of that transaction was stored."""
+
+
+class Store:
+    """One connection, for one thread. Commands may write while the service runs; they call `announce_change`."""
+
+    def __init__(self, path: Path, *, create: bool = False, busy_s: float = 30.0, durable: bool = True) -> None:
+        if not create and not path.is_file():
+            raise InputError(f"{path}: no database here. Make a site with `zwind init`, or name it with --site.")
+        self.path = path
+        try:
+            self.db = sqlite3.connect(path, timeout=busy_s, isolation_level=None)
+        except sqlite3.Error as error:
+            raise InputError(f"{path}: cannot be opened ({error}). Check its owner and permissions.") from None
+        try:
+            self.db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
+            self.db.execute("PRAGMA journal_size_limit = 16000000")
+            self._migrate(create)
+        except (sqlite3.Error, InputError) as error:
+            self.db.close()
+            if isinstance(error, InputError):
+                raise
+            remedy = "Check its disk and permissions" if isinstance(error, sqlite3.OperationalError) else "Restore it"
+            raise InputError(f"{path}: cannot be opened ({error}). {remedy}.") from None
+
+    def _migrate(self, create: bool) -> None:
+        if create:
+            self.db.execute("PRAGMA journal_mode = WAL")
+            self.db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+        elif self.db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+            raise InputError(f"{self.path}: not a zwind database. Check the path, or restore a backup.")
+        version = self.db.execute("PRAGMA user_version").fetchone()[0]
+        if version > VERSION:
+            raise InputError(f"{self.path}: has format {version}, and this zwind reads up to {VERSION}. Upgrade zwind.")
+        for number, script in enumerate(_MIGRATIONS[version:], start=version + 1):
+            self.db.executescript(f"BEGIN IMMEDIATE; {script}; PRAGMA user_version = {number}; COMMIT")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.db.close()
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All of the block is stored, or none of it."""
+        try:
+            self.db.execute("BEGIN IMMEDIATE")
+            yield
+            self.db.execute("COMMIT")
+        except BaseException as error:
+            if self.db.in_transaction:
+                self.db.execute("ROLLBACK")
+            if isinstance(error, sqlite3.OperationalError):
+                raise StoreError(f"{self.path}: {error}") from error
+            raise
+
+    def get(self, key: str, default: Any = None) -> Any:
+        row = self.db.execute("SELECT value FROM state WHERE key = ?", (key,)).fetchone()
+        return json.loads(row[0]) if row else default
+
+    def set(self, key: str, value: Any) -> None:
+        self.db.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (key, json.dumps(value, allow_nan=False)))
+
+    def announce_change(self) -> None:
+        """Make a running service read the homes, the plan and the switches again."""
+        self.set("revision", self.get("revision", 0) + 1)
+
+    def switch(self, name: str, value: bool) -> None:
+        """Set one of the operator's switches: `released` or `frozen`."""
+        with self.transaction():
+            self.set(name, value)
+            self.announce_change()

@@ -1,0 +1,110 @@
+"""Where the service learns how much wind power there is."""
+
+import json
+import math
+from random import Random
+from typing import Protocol
+
+import numpy as np
+
+from aggregator.service.settings import ChainWind, FeedWind, ReplayedWind
+from common.errors import InputError
+from common.mqtt import Message
+from common.protocol.envelope import RefusedError
+from common.protocol.messages import MAX_PAYLOAD_BYTES
+
+_KW_PER_UNIT = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
+_MAX_KW = 1e9
+_DAY_S = 86_400
+
+
+class Wind(Protocol):
+    def power_kw(self, now: float, homes: int, rated_kw: float) -> float | None:
+        """The site's wind power at this site time, for a fleet of this size. None when it is not known."""
+
+
+class Feed:
+    """The latest number from a live topic, for as long as it is fresh."""
+
+    def __init__(self, settings: FeedWind) -> None:
+        self._settings = settings
+        self._power_kw, self._read_at = 0.0, -math.inf
+
+    def receive(self, now: float, message: Message) -> None:
+        if message.retained:
+            raise RefusedError("retained wind")
+        if len(message.payload) > MAX_PAYLOAD_BYTES:
+            raise RefusedError("oversized")
+        try:
+            value = message.payload.decode("utf-8-sig")
+            if self._settings.field is not None:
+                value = _pick(json.loads(value), self._settings.field)
+            power_kw = float(value.strip().strip('"')) * _KW_PER_UNIT[self._settings.unit]
+        except (ValueError, LookupError, TypeError, RecursionError):
+            raise RefusedError("unreadable wind") from None
+        if not abs(power_kw) < _MAX_KW:
+            raise RefusedError("unreadable wind")
+        self._power_kw, self._read_at = max(0.0, power_kw), now
+
+    def power_kw(self, now: float, homes: int, rated_kw: float) -> float | None:
+        return self._power_kw if now - self._read_at < self._settings.stale_after_s else None
+
+
+def _pick(document: object, field: str) -> str:
+    for step in [field] if isinstance(document, dict) and field in document else field.split("."):
+        document = document[int(step) if isinstance(document, list) else step]  # type: ignore[index]
+    return str(document)
+
+
+class Replay:
+    """A file at its own dates, and before and after them in a loop of whole days, which keeps the time of day."""
+
+    def __init__(self, settings: ReplayedWind) -> None:
+        from common.scenario.series import read_series
+
+        self._series = series = read_series(settings, "power")
+        span_s = series.end_s - series.start_s
+        self._loop_s = span_s // _DAY_S * _DAY_S or span_s
+        self._scale_per_home = None
+        # Sampling the whole file refuses a long gap now, and not in the middle of a night.
+        mean_kw = float(np.maximum(series.sample(np.arange(series.start_s, series.end_s, series.step_s)), 0.0).mean())
+        if settings.mean_kw_per_home is not None:
+            self._scale_per_home = settings.mean_kw_per_home / (mean_kw or 1.0)
+        elif not series.unit_known:
+            raise InputError(f"{settings.file}: states no unit. Set wind.unit, or wind.mean_kw_per_home.")
+
+    def power_kw(self, now: float, homes: int, rated_kw: float) -> float:
+        series = self._series
+        if not series.start_s <= now < series.end_s:
+            now = series.start_s + (now - series.start_s) % self._loop_s
+        power_kw = max(0.0, float(series.sample(np.array([now]))[0]))
+        return power_kw if self._scale_per_home is None else power_kw * self._scale_per_home * homes
+
+
+class Chain:
+    """A Markov chain that starts calm, and runs for as long as it is asked."""
+
+    def __init__(self, settings: ChainWind, seed: int) -> None:
+        levels = len(settings.rates)
+        self._rates, self._rng = settings.rates, Random(seed)
+        self._allowances = settings.allowances or [level / max(1, levels - 1) for level in range(levels)]
+        self._level = 0
+        self._switch_at: float | None = None
+
+    def power_kw(self, now: float, homes: int, rated_kw: float) -> float:
+        if self._switch_at is None or now - self._switch_at > _DAY_S:
+            self._switch_at = now + self._stay_s()
+        while self._switch_at <= now:
+            [self._level] = self._rng.choices(range(len(self._rates)), self._rates[self._level])
+            self._switch_at += self._stay_s()
+        return self._allowances[self._level] * rated_kw
+
+    def _stay_s(self) -> float:
+        rate = sum(self._rates[self._level])
+        return max(0.01, 3600 * self._rng.expovariate(rate)) if rate else math.inf
+
+
+def wind_from(settings: FeedWind | ReplayedWind | ChainWind, seed: int) -> Wind:
+    if isinstance(settings, FeedWind):
+        return Feed(settings)
+    return Replay(settings) if isinstance(settings, ReplayedWind) else Chain(settings, seed)

@@ -1,0 +1,109 @@
+"""A whole site without sockets: the real aggregator and real members, joined by a wire that tests can tamper with."""
+
+from collections import deque
+from random import Random
+
+from paho.mqtt.client import topic_matches_sub
+
+from aggregator.service import history
+from aggregator.service.aggregator import Aggregator
+from aggregator.service.enrolment import enrol
+from aggregator.service.site import create_site
+from common.protocol.enrolment import EnrolmentRequest, Timing
+from common.protocol.keyfile import KeyFile
+from common.protocol.keys import public_key_of
+from thermostat.site.member import Member
+
+START = 1_800_000_000.0
+RATED_KW = 5.0
+FIRST_WINDOW = int(START // 900)
+
+
+class SetWind:
+    kw = 0.0
+
+    def power_kw(self, now, homes, rated_kw):
+        return self.kw
+
+
+def enrol_members(site, names, **options):
+    keys = {name: KeyFile.generate("home").exchange_key() for name in names}
+    requests = [EnrolmentRequest(home=n, key=public_key_of(key), rated_power_kw=RATED_KW) for n, key in keys.items()]
+    enrolments = enrol(site, requests, replace=options.pop("replace", False))
+    return {
+        name: Member(enrolment, keys[name], rng=Random(name), **options)
+        for name, enrolment in zip(names, enrolments, strict=True)
+    }, keys
+
+
+class Wire:
+    """`tamper(message)` returns the messages to deliver in its place. Homes in `offline` hear and say nothing."""
+
+    def __init__(self, folder, homes=16, timing=None, **settings):
+        self.site = create_site(folder, "test", timing or Timing(), {"learning": {"enabled": False}} | settings)
+        self.members, self.keys = enrol_members(self.site, [f"h{index:04}" for index in range(homes)])
+        self.now, self.wind, self.offline, self.traffic = START, SetWind(), set(), []
+        self.tamper = lambda message: [message]
+        self.store = None
+        self.restart()
+        for name in self.members:
+            self.connect(name)
+
+    def restart(self):
+        """A new aggregator that knows only what the last one stored."""
+        self.close()
+        self.store = self.site.open_store(durable=False, busy_s=0)
+        self.aggregator = Aggregator(self.site, self.store, self.wind, self.now)
+        self.aggregator.tick(self.now, online=False)
+        self.send(self.aggregator.repeat(self.now))
+
+    def close(self):
+        if self.store:
+            self.store.db.close()
+
+    def connect(self, name):
+        self.offline.discard(name)
+        self.send(self.members[name].greet(self.now))
+
+    def send(self, messages):
+        queue = deque(messages)
+        while queue:
+            for message in self.tamper(queue.popleft()):
+                self.traffic.append(message)
+                queue += self.deliver(message)
+            if not queue and self.aggregator.has_work:
+                queue += self.aggregator.tick(self.now)
+
+    def deliver(self, message):
+        _, audience, who, *_ = message.topic.split("/")[2:]
+        if audience == "from":
+            return self.aggregator.receive(self.now, message)
+        listeners = [who] if audience == "to" else self.members
+        return [
+            answer
+            for name in listeners
+            if name in self.members and name not in self.offline
+            if audience != "cohort" or topic_matches_sub(self.members[name].subscriptions[-1], message.topic)
+            for answer in self.members[name].receive(self.now, message)
+        ]
+
+    def advance(self, seconds, step_s=30):
+        end = self.now + seconds
+        while self.now < end:
+            self.now = min(end, self.now + step_s)
+            for name, member in self.members.items():
+                messages = member.tick(self.now)
+                self.send([] if name in self.offline else messages)
+            self.send(self.aggregator.tick(self.now))
+
+    def draw(self, share, discomfort=0.0):
+        """From now on every home draws this share of its rated power."""
+        for member in self.members.values():
+            member.record(self.now, share, discomfort)
+
+    def rows(self, window=None):
+        bounds = () if window is None else (window, window)
+        return list(history.read_cohort_windows(self.store, *bounds))
+
+    def seen(self, kind):
+        return [message for message in self.traffic if message.topic.endswith("/" + kind)]

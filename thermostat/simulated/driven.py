@@ -1,0 +1,78 @@
+"""Simulated homes whose clock the demo drives: a JSON order on each line of standard input, and a JSON answer.
+
+This channel carries time and the demo's own checks. All that the aggregator learns still goes through the broker.
+"""
+
+import asyncio
+import json
+import sys
+from typing import Any
+
+import numpy as np
+
+from common.clock import ManualClock
+from common.control import grid_share
+from thermostat.simulated.street import Street
+
+
+class _Driven:
+    def __init__(self, street: Street) -> None:
+        self._street = street
+        self._clock = ManualClock(street.conditions.start_epoch_s)
+        self._index = {name: index for index, name in enumerate(street.names)}
+        self._step = 0
+        self._records: list[list[tuple[float, float]]] = []
+
+    async def obey(self, order: dict[str, Any]) -> Any:
+        match order["do"]:
+            case "request":
+                self._street.request()
+            case "join":
+                await self._street.join(self._clock)
+            case "greet":
+                for link in self._street.links:
+                    if link.member.follower.signal is None:
+                        link.greet()
+            case "count":
+                signals = (link.member.follower.signal for link in self._street.links)
+                return sum(signal is not None and signal.sequence >= order["sequence"] for signal in signals)
+            case "step":
+                return self._advance()
+            case "truth":
+                return self._truth(order["rosters"])
+        return None
+
+    def _advance(self) -> dict[str, float]:
+        """Live through one step, keeping the homes' own records apart from the meters that feed their reports."""
+        street, now = self._street, self._clock.now
+        outdoor, step_s = float(street.conditions.outdoor[self._step]), street.conditions.step_s
+        load, starts, records = 0.0, 0, []
+        for house in street.houses:
+            was_on = house.controller.on
+            on = house.step(now, self._step, outdoor, step_s)
+            load += on * house.rated_power
+            starts += on and not was_on
+            grid = grid_share(on, house.member.follower.allowance(now)) * house.rated_power
+            records.append((grid, house.controller.discomfort))
+        self._records.append(records)
+        self._step += 1
+        self._clock.now += step_s
+        for link in street.links:
+            link.tick()
+        return {"load": load, "starts": starts, "discomfort": sum(record[1] for record in records)}
+
+    def _truth(self, rosters: list[list[str]]) -> list[list[float]]:
+        """Each roster's grid power a step, and its discomfort, since the last such order."""
+        records, self._records = np.array(self._records), []
+        sums = (records[:, [self._index[name] for name in roster]].sum(axis=1) for roster in rosters)
+        return [[*each[:, 0].tolist(), float(each[:, 1].mean())] for each in sums]
+
+
+async def be_driven(street: Street) -> None:
+    """Obey until standard input ends, as it also does when the demo is killed."""
+    orders = asyncio.StreamReader(limit=2**24)
+    await asyncio.get_running_loop().connect_read_pipe(lambda: asyncio.StreamReaderProtocol(orders), sys.stdin)
+    async with street:
+        driven = _Driven(street)
+        while line := await orders.readline():
+            print(json.dumps(await driven.obey(json.loads(line))), flush=True)
