@@ -33,7 +33,11 @@ class Distribution:
         total = np.cumsum(self.weights)
         return np.asarray(total / total[-1])
 
+    def counts(self, homes: int) -> NDArray[np.int64]:
+        """How many of `homes` are at each candidate, when they sit at the quantiles (i + ½) / homes."""
+        return np.diff(np.floor(self.cdf * homes + 0.5), prepend=0.0).astype(np.int64)
+
     def sample(self, homes: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """A position and a ramp for each home, drawn at the quantiles (i + ½) / homes in shuffled order."""
-        chosen = np.searchsorted(self.cdf, (rng.permutation(homes) + 0.5) / homes)
+        chosen = np.repeat(np.arange(len(self.weights)), self.counts(homes))[rng.permutation(homes)]
         return self.positions[chosen], self.ramps[chosen]

@@ -23,7 +23,7 @@ POLICIES = {
     "planned": "takes the wind, with the plan's thresholds",
 }
 
-_UNIFORM_POINTS = 128
+_UNIFORM_POINTS = 64
 _LONG_RUN_HOMES = 1024
 """Unlike ideal loads beyond this many change their fleet's long-run means by less than the run's own noise."""
 
@@ -47,9 +47,16 @@ class Comparison:
     wind: Floats
     traces: dict[str, Trace]
 
-    @property
-    def days(self) -> float:
-        return self.conditions.steps * self.conditions.step_s / DAY_S
+    def energy_kwh(self, policy: str) -> float | None:
+        """The electricity that a house uses over the period."""
+        if not isinstance(self.conditions.scenario.load, HouseLoad):
+            return None
+        return self.outcomes[policy].load_mean * self.conditions.steps * self.conditions.step_s / 3600
+
+
+def check_comparison(scenario: Scenario) -> None:
+    """Refuse a comparison that is over the limits, before anything is planned for it."""
+    check_work(scenario, 1 if are_alike(scenario) else _homes(scenario))
 
 
 def compare_policies(
@@ -64,10 +71,8 @@ def compare_policies(
 
     Ideal loads under Markov chains with no period are run to a standard error of `precision`; all else over its period.
     """
-    homes, long_run = scenario.fleet.homes, has_long_run(scenario) and scenario.period is None
-    if long_run and not are_alike(scenario):
-        homes = min(homes, _LONG_RUN_HOMES)
-    check_work(scenario, 1 if are_alike(scenario) else homes)
+    check_comparison(scenario)
+    homes, long_run = _homes(scenario), _is_long_run(scenario)
     conditions = draw_conditions(scenario, scenario.fleet.homes, seed, SLOT_S)
     distributions = _distributions(scenario, planned, homes)
     follows_wind = [name not in ("plain", "no-setback") for name in POLICIES]
@@ -89,14 +94,22 @@ def compare_policies(
     return Comparison(conditions, long_run, outcomes, starts_per_day, elapsed_s, wind, traces)
 
 
+def _is_long_run(scenario: Scenario) -> bool:
+    return has_long_run(scenario) and scenario.period is None
+
+
+def _homes(scenario: Scenario) -> int:
+    sampled = _is_long_run(scenario) and not are_alike(scenario)
+    return min(scenario.fleet.homes, _LONG_RUN_HOMES) if sampled else scenario.fleet.homes
+
+
 def _distributions(scenario: Scenario, planned: Distribution, homes: int) -> list[Distribution]:
     scale = scenario.scale
     points = min(homes, _UNIFORM_POINTS if are_alike(scenario) else 4096)
     thresholds = scale.floor + (np.arange(points) + 0.5) / points * (scale.highest - scale.floor)
     if are_alike(scenario):
         # One home stands for each candidate, so the shares must be those of the fleet that would really be drawn.
-        counts = np.diff(np.floor(planned.cdf * homes + 0.5), prepend=0.0)
-        planned = Distribution.of(planned.positions, counts, planned.ramps)
+        planned = Distribution.of(planned.positions, planned.counts(homes), planned.ramps)
     top, lowest = Distribution.of(1.0), Distribution.of(0.5)
     return [top, lowest, top, Distribution.of([scale.position(threshold) for threshold in thresholds]), planned]
 

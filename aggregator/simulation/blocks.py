@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from aggregator.planning.distribution import Floats
 from aggregator.planning.plan import thresholds_at
 from common.scenario.homes import Homes
-from common.scenario.schema import Scenario
+from common.scenario.schema import ConstantLoad, Scenario
 
 LANES = 128
 
@@ -25,7 +25,8 @@ _STATE = ("weight", "threshold", "ramp", "limit", "due_s", "response_s", "hold",
 BLOCK = np.dtype(
     [(name, np.float64, LANES) for name in (*_FROM_HOMES, *_STATE)]
     + [(name, np.int32, LANES) for name in ("next_level", "stream")]
-    + [("count", np.int64), ("group", np.int64), ("follows_wind", np.float64), ("padding", np.int64, 5)]
+    + [("count", np.int64), ("group", np.int64), ("follows_wind", np.float64), ("straight", np.int64)]
+    + [("padding", np.int64, 4)]
 )
 
 _LEAST_SHARED_WORK = 200_000
@@ -82,6 +83,9 @@ class Blocks:
             raise ValueError("positions and ramps must be finite, and ramps not negative")
         self["threshold"] = thresholds_at(self.scenario.scale, positions)
         self["ramp"] = ramps * self.scenario.scale.ramp_width(1.0)
+        # Constant-rate loads with no ramp move in straight lines, which has a kernel about ten times faster.
+        if isinstance(self.scenario.load, ConstantLoad) and not self.scenario.comfort.independent:
+            self.data["straight"] = ~self.data["ramp"].any(axis=1)
 
     def run(self, kernel: Callable[..., None], columns: int, *arguments: object) -> Floats:
         """Call `kernel(blocks, sums, *arguments)` on all cores, for sums[GRID | LOAD | DISCOMFORT, group, column]."""

@@ -12,7 +12,6 @@ from aggregator.simulation.comfort import ComfortRules, follow_schedule, switch_
 from aggregator.simulation.compiled import inlined, kernel
 from aggregator.simulation.ideal_flow import IdealLoad, flow, flow_straight, ideal_duty
 from common.control import discomfort_of, grid_share, setpoint_of
-from common.scenario.schema import ConstantLoad
 
 
 class Spans(NamedTuple):
@@ -29,16 +28,17 @@ class Spans(NamedTuple):
     watched: NDArray[np.bool_]
 
 
-def runs_straight(blocks: Blocks) -> bool:
-    """Whether the loads can take the vectorised kernel, which is about ten times faster."""
-    constant = isinstance(blocks.scenario.load, ConstantLoad)
-    return constant and not blocks.scenario.comfort.independent and not blocks.data["ramp"].any()
-
-
 def run_ideal(blocks: Blocks, rules: ComfortRules, spans: Spans) -> Floats:
     """Take the loads through `spans`. Returns the sums of `Blocks.run`, one column for each watched span."""
-    chosen = _step_straight if runs_straight(blocks) else _step_any
-    return blocks.run(chosen, int(np.count_nonzero(spans.watched)), rules, spans)
+    return blocks.run(_step, int(np.count_nonzero(spans.watched)), rules, spans)
+
+
+def _step(blocks: Any, sums: Floats, rules: ComfortRules, spans: Spans) -> None:
+    # Two kernels, so that each is compiled only when it is needed.
+    if blocks["straight"].any():
+        _step_straight(blocks, sums, rules, spans)
+    if not blocks["straight"].all():
+        _step_others(blocks, sums, rules, spans)
 
 
 @inlined
@@ -64,6 +64,8 @@ def _add(sums: Floats, row: int, column: int, grid: float, load: float, discomfo
 def _step_straight(blocks: Any, sums: Floats, rules: ComfortRules, spans: Spans) -> None:
     for index in range(len(blocks)):
         block = blocks[index]
+        if not block.straight:
+            continue
         now_s, column = spans.start_s, 0
         for span in range(len(spans.ends_s)):
             shared, allowance, elapsed_s = spans.limits[span], spans.allowances[span], spans.ends_s[span] - now_s
@@ -88,10 +90,12 @@ def _step_straight(blocks: Any, sums: Floats, rules: ComfortRules, spans: Spans)
 
 
 @kernel
-def _step_any(blocks: Any, sums: Floats, rules: ComfortRules, spans: Spans) -> None:
+def _step_others(blocks: Any, sums: Floats, rules: ComfortRules, spans: Spans) -> None:
     own_chains = len(rules.own_rates_per_s) > 0
     for index in range(len(blocks)):
         block = blocks[index]
+        if block.straight:
+            continue
         now_s, column = spans.start_s, 0
         for span in range(len(spans.ends_s)):
             shared, allowance, end_s = spans.limits[span], spans.allowances[span], spans.ends_s[span]

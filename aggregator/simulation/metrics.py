@@ -37,6 +37,11 @@ class Outcome:
     def cost(self) -> Cost:
         return Cost.of(self.grid_mean_square, self.discomfort, self.gamma)
 
+    @property
+    def figures(self) -> dict[str, float]:
+        """The means by name, and the total cost."""
+        return {name: value for name, value in vars(self).items() if name != "gamma"} | {"cost": self.cost.total}
+
 
 def metered(scenario: Scenario, stretch: Stretch) -> Stretch:
     """The stretch over the intervals on which the cost is taken."""

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from aggregator.planning.distribution import Distribution, Floats
 from aggregator.simulation.blocks import Blocks
 from aggregator.simulation.fleet import SLOT_S, Fleet, Stretch
-from aggregator.simulation.ideal_kernel import runs_straight
 from aggregator.simulation.long_run import STRETCH_SWITCHES, LongRun
 from aggregator.simulation.metrics import METER_SLOTS
 from common.errors import InputError
@@ -142,5 +141,5 @@ def part_of(progress: Progress, index: float, count: float, span: float = 1.0) -
 
 def _step_work(blocks: Blocks) -> float:
     """The cost of one step, in steps of one home in a vectorised kernel. A run's length never depends on the clock."""
-    vectorised = isinstance(blocks.scenario.load, HouseLoad) or runs_straight(blocks)
-    return blocks.homes * (1.0 if vectorised else 12.0) + 12.0 * len(blocks.data) + 20.0
+    vectorised = blocks.data["straight"] | isinstance(blocks.scenario.load, HouseLoad)
+    return float(np.sum(blocks.data["count"] * np.where(vectorised, 1, 12) + 12)) + 20.0

@@ -87,7 +87,8 @@ def draw_conditions(
     steps = count_steps(end_s - start_s if days is None else days * DAY_S, step_s)
     duration_s = steps * step_s
     middles_s = (np.arange(steps) + 0.5) * step_s
-    time_of_day_s = local_time_of_day_s(start_s + middles_s - step_s / 2, period.timezone)
+    epoch_s = start_s + np.arange(steps) * step_s
+    time_of_day_s = (epoch_s + utc_offsets_s(epoch_s, period.timezone)) % DAY_S
 
     def path(rates: list[list[float]], key: str) -> ChainPath:
         return draw_path(np.array(rates) / scenario.unit_s, duration_s, generator(seed, key))
@@ -166,8 +167,8 @@ def count_steps(duration_s: float, step_s: float) -> int:
     return max(1, math.ceil(round(duration_s / step_s, 6)))
 
 
-def local_time_of_day_s(epoch_s: Floats, timezone: str) -> Floats:
-    """What a wall clock shows at each of these ascending times, in seconds from midnight."""
+def utc_offsets_s(epoch_s: Floats, timezone: str) -> Floats:
+    """How far the zone's wall clock is ahead of UTC at each of these ascending times."""
     zone = ZoneInfo(timezone)
 
     def offset_s(moment_s: float) -> float:
@@ -182,7 +183,7 @@ def local_time_of_day_s(epoch_s: Floats, timezone: str) -> Floats:
         if after_s != before_s:
             change = bisect_left(epoch_s, True, first, stop, key=lambda moment_s: offset_s(moment_s) == after_s)
         offsets_s[first:change], offsets_s[change:stop] = before_s, after_s
-    return np.asarray((epoch_s + offsets_s) % DAY_S)
+    return offsets_s
 
 
 def _check_switches(rates: list[list[float]] | None, table: str, duration: float) -> None:

@@ -1,0 +1,74 @@
+"""`zwind plan`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from aggregator.cli._scenario import End, Gamma, Homes, ScenarioPath, Soft, Start, check_output, open_scenario
+from common.errors import InputError
+from common.terminal import JsonFlag, Progress, Seed, print_json, print_table, progress
+
+if TYPE_CHECKING:
+    from aggregator.planning.plan import Plan
+    from common.scenario.schema import Scenario
+
+
+class Method(StrEnum):
+    EXACT = "exact"
+    CLOSED_FORM = "closed-form"
+    FINITE = "finite"
+    SAMPLED = "sampled"
+
+
+def command(
+    path: ScenarioPath,
+    method: Annotated[Method, typer.Option(help="How to plan. All but exact are the paper's.")] = Method.EXACT,
+    soft: Soft = False,
+    homes: Homes = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the plan file.")] = None,
+    start: Start = None,
+    end: End = None,
+    gamma: Gamma = None,
+    seed: Seed = 0,
+    json: JsonFlag = False,
+) -> None:
+    """Find the best distribution of thresholds, and draw one for each home."""
+    if soft and method != Method.EXACT:
+        raise InputError(f"--method {method} plans no ramps. Use --soft with --method exact.")
+    scenario = open_scenario(path, homes, start, end, gamma)
+    check_output(output, scenario, path)
+
+    from aggregator.planning.plan import plan_document, write_plan
+
+    with progress("Planning") as show:
+        plan = _plan(scenario, method, soft, seed, show)
+    if output:
+        write_plan(plan, output, scenario.fleet.homes)
+    if json:
+        print_json(plan_document(plan, scenario.fleet.homes))
+        return
+    _print_plan(plan, scenario.fleet.homes)
+    if output:
+        print(f"\nPlan written to {output}")
+
+
+def _plan(scenario: "Scenario", method: Method, soft: bool, seed: int, show: Progress) -> "Plan":
+    from aggregator.planning.exact import plan_exact
+
+    if method != Method.EXACT:
+        raise InputError(f"--method {method} is not available. Use --method exact.")
+    return plan_exact(scenario, soft=soft, seed=seed, progress=show)
+
+
+def _print_plan(plan: "Plan", homes: int) -> None:
+    from aggregator.web.tables import cost_table, distribution_table
+
+    print_table(*distribution_table(plan, homes))
+    print()
+    print_table(*cost_table(plan))
+    if plan.figures:
+        print()
+    for name, value in plan.figures.items():
+        print(f"{name.replace('_', ' ')}: {value:.4g}")

@@ -1,0 +1,103 @@
+"""The tables of plans and simulations, as text for the terminal and the reports alike."""
+
+import datetime as dt
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from aggregator.planning.plan import Plan
+from common.scenario.drivers import period_of
+from common.scenario.schema import HouseLoad, RecordedWind, Scenario
+
+if TYPE_CHECKING:
+    from aggregator.planning.sweep import SweepPoint
+    from aggregator.simulation.baselines import Comparison
+    from aggregator.simulation.metrics import Outcome
+
+Table = tuple[list[str], list[list[str]]]
+
+_MOST_ROWS = 30
+
+
+def power_unit(scenario: Scenario) -> str:
+    """What follows the name of a power: ideal loads under a Markov wind have no unit."""
+    return " kW" if isinstance(scenario.load, HouseLoad) or isinstance(scenario.wind, RecordedWind) else ""
+
+
+def distribution_table(plan: Plan, homes: int) -> Table:
+    """The candidates in use. A long list is cut into bands of about equal share."""
+    distribution = plan.distribution
+    used = zip(plan.thresholds, plan.ramps, distribution.weights, distribution.counts(homes), strict=True)
+    candidates = sorted(row for row in used if row[2] > 0.0)
+    banded = len(candidates) > _MOST_ROWS
+    bands: dict[int, list[tuple[float, float, float, int]]] = {}
+    total = 0.0
+    for index, candidate in enumerate(candidates):
+        bands.setdefault(int((total + candidate[2] / 2) * 20) if banded else index, []).append(candidate)
+        total += candidate[2]
+    soft, rows, total = plan.ramps.any(), [], 0.0
+    for band in bands.values():
+        thresholds, ramps, shares, counts = zip(*band, strict=True)
+        total += sum(shares)
+        ramp = [_range(ramps)] if soft else []
+        rows.append([_range(thresholds), *ramp, f"{sum(shares):.1%}", f"{total:.1%}", f"{sum(counts):,}"])
+    return ["threshold", *(["ramp"] if soft else []), "share", "cumulative", "homes"], rows
+
+
+def cost_table(plan: Plan) -> Table:
+    """The simulated cost beside the one that the method predicted."""
+    costs = {"simulated": plan.cost, "predicted": plan.predicted_cost}
+    rows = [[name, *(_number(part) for part in cost)] for name, cost in costs.items() if cost]
+    return [f"cost at gamma {plan.gamma:g}", "power", "discomfort", "total"], rows
+
+
+def describe_run(comparison: "Comparison") -> str:
+    scenario = comparison.conditions.scenario
+    period, homes = period_of(scenario), scenario.fleet.homes
+    when = f"from {period.start} to {period.end - dt.timedelta(1)} ({period.timezone})"
+    text = f"{homes:,} home{'s' * (homes > 1)} {'in the long run' if comparison.long_run else when}"
+    text += f", gamma {scenario.cost.gamma:g}. Figures are per home."
+    if isinstance(scenario.wind, RecordedWind):
+        text += " Import is in 15-minute means; own grid, its upper bound, is what the homes would report."
+    return text
+
+
+def policy_table(comparison: "Comparison") -> Table:
+    scenario = comparison.conditions.scenario
+    rows = []
+    for name, outcome in comparison.outcomes.items():
+        cells = {"policy": name, **_cells(scenario, outcome)}
+        if (energy_kwh := comparison.energy_kwh(name)) is not None:
+            cells["energy kWh"] = f"{energy_kwh:,.0f}" if energy_kwh >= 1000 else _number(energy_kwh)
+        if comparison.starts_per_day:
+            cells["starts/day"] = f"{comparison.starts_per_day[name]:.1f}"
+        rows.append(cells)
+    return list(rows[0]), [list(cells.values()) for cells in rows]
+
+
+def sweep_table(scenario: Scenario, points: Sequence["SweepPoint"]) -> Table:
+    rows = [{"gamma": f"{point.gamma:g}", **_cells(scenario, point.outcome)} for point in points]
+    return list(rows[0]), [list(cells.values()) for cells in rows]
+
+
+def _cells(scenario: Scenario, outcome: "Outcome") -> dict[str, str]:
+    unit = power_unit(scenario)
+    figures = {
+        f"import{unit}": outcome.grid_mean,
+        "mean square": outcome.grid_mean_square,
+        f"peak{unit}": outcome.grid_peak,
+        "discomfort": round(outcome.discomfort, 8),
+        "cost": outcome.cost.total,
+    }
+    if isinstance(scenario.wind, RecordedWind):
+        figures[f"own grid{unit}"] = outcome.own_grid_mean
+    figures[f"load{unit}"] = outcome.load_mean
+    return {name: _number(value) for name, value in figures.items()}
+
+
+def _number(value: float) -> str:
+    return f"{value:#.4g}".rstrip(".") if value else "0"
+
+
+def _range(values: Sequence[float]) -> str:
+    low, high = f"{min(values):.5g}", f"{max(values):.5g}"
+    return low if low == high else f"{low} to {high}"
