@@ -1,0 +1,66 @@
+"""Runs the Home Assistant device on the home's own broker."""
+
+import logging
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+from common.errors import InputError
+from common.mqtt import Connection, Message
+from thermostat.agent.brokers import home_broker, thermostat_id
+from thermostat.config.parts import HomeAssistant
+from thermostat.home_assistant import HomeAssistantDevice
+from thermostat.household import Household
+from thermostat.overrides import Request
+
+log = logging.getLogger(__name__)
+
+
+class AssistantLink:
+    def __init__(self, table: HomeAssistant, household: Household, on_request: Callable[[Request], None]) -> None:
+        name = thermostat_id(household.config)
+        self._device = HomeAssistantDevice(table, name, household)
+        self._on_request = on_request
+        self._shown: Message | None = None
+        self.connection = Connection(
+            home_broker(household.config),
+            f"zwind-{name}-assistant",
+            self._hear,
+            self._announce,
+            topics=self._device.topics,
+            will=self._device.offline,
+        )
+
+    async def __aenter__(self) -> Self:
+        await self.connection.__aenter__()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._publish(self._device.offline)
+        await self.connection.drain()
+        await self.connection.__aexit__()
+
+    def show(self, status: Mapping[str, Any]) -> None:
+        """Publish the state if it has changed."""
+        state = self._device.state(status)
+        if state != self._shown and self._publish(state):
+            self._shown = state
+
+    def _announce(self) -> None:
+        self._shown = None
+        for message in self._device.announcements():
+            self._publish(message)
+
+    def _hear(self, message: Message) -> None:
+        if message.topic == self._device.birth_topic:
+            if message.payload == b"online" and not message.retained:
+                self._announce()
+            return
+        try:
+            if request := self._device.request(message):
+                self._on_request(request)
+        except InputError as error:
+            log.warning("refused a command from Home Assistant: %s", error)
+            self._shown = None  # Puts its dial back.
+
+    def _publish(self, message: Message) -> bool:
+        return self.connection.publish(message.topic, message.payload, retain=message.retained)

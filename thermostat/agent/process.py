@@ -1,0 +1,105 @@
+"""The agent as a process: its start, its signals, its log, and a relay that is off however it ends."""
+
+import asyncio
+import contextlib
+import logging
+import logging.handlers
+import os
+import queue
+import signal
+import socket
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from random import Random
+
+from common.clock import SystemClock
+from common.documents import read_json, validate
+from common.errors import InputError
+from common.files import write_atomically
+from thermostat.agent import local_socket
+from thermostat.agent.brokers import refuse_enrolled_broker
+from thermostat.agent.loop import Agent
+from thermostat.agent.parts import confirm_off
+from thermostat.agent.wall_clock import WallClock
+from thermostat.agent.watchdog import Watchdog
+from thermostat.config import Config, load_config
+from thermostat.config.parts import GpioRelay, MqttRelay
+from thermostat.hardware.gpio import PinOutput
+
+_CONFIRM_OFF_S = 8.0
+
+
+def run_agent(path: Path, rng: Random) -> None:
+    config = load_config(path)
+    for table in ("sensor", "relay"):
+        if getattr(config, table) is None:
+            raise InputError(f"{path}: {table}: missing. Add a [{table}] table; a config from `init` has examples.")
+    with local_socket.claim(config.state_dir) as listener, _unblocking_log(), contextlib.ExitStack() as stack:
+        pins = None
+        if isinstance(config.relay, GpioRelay):
+            pins = PinOutput(config.relay)
+            stack.callback(pins.stop)
+        try:
+            refuse_enrolled_broker(config)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        if started := _started_config_path():
+            with contextlib.suppress(OSError):
+                write_atomically(started, config.model_dump_json(), mode=0o600)
+        agent = Agent(config, pins, SystemClock(), WallClock.of_system(always_trusted=config.trust_clock), rng)
+        # A network switch needs nothing here: when the process dies, the broker sends the last will.
+        asyncio.run(_supervise(agent, listener, Watchdog(pins.stop if pins else lambda: None)))
+
+
+async def _supervise(agent: Agent, listener: socket.socket, watchdog: Watchdog) -> None:
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT):
+        asyncio.get_running_loop().add_signal_handler(number, agent.stop)
+    watchdog.start()
+    await agent.run(listener, watchdog.beat)
+
+
+class _DroppingHandler(logging.handlers.QueueHandler):
+    def enqueue(self, record: logging.LogRecord) -> None:
+        with contextlib.suppress(queue.Full):
+            super().enqueue(record)
+
+
+@contextlib.contextmanager
+def _unblocking_log() -> Iterator[None]:
+    """Log through a thread, because the journal blocks its writers while the disk is busy."""
+    records: queue.Queue[logging.LogRecord] = queue.Queue(1000)
+    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
+    logging.basicConfig(level=logging.INFO, format=stamp + "%(message)s", handlers=[_DroppingHandler(records)])
+    listener = logging.handlers.QueueListener(records, logging.StreamHandler(sys.stderr))
+    listener.start()
+    try:
+        yield
+    finally:
+        with contextlib.suppress(queue.Full):
+            listener.stop()
+
+
+def _started_config_path() -> Path | None:
+    """Where systemd lets the agent leave its config for `relay-off`, since the file may be edited meanwhile."""
+    folder = os.environ.get("RUNTIME_DIRECTORY")
+    return Path(folder) / "started.json" if folder else None
+
+
+def switch_off(path: Path) -> None:
+    """Bring the relay to off from outside the agent. Raises InputError if that cannot be confirmed."""
+    started = _started_config_path()
+    config = validate(Config, read_json(started), started) if started and started.exists() else load_config(path)
+    if config.relay is None:
+        raise InputError(f"{path}: relay: missing, so there is nothing to switch off.")
+    try:
+        claimed = local_socket.claim(config.state_dir)
+    except InputError as error:
+        raise InputError(f"{error} Or use `zwind-thermostat off`, which keeps the minimum on time.") from None
+    with claimed:
+        if not isinstance(config.relay, MqttRelay):
+            PinOutput(config.relay).stop()
+            return
+        refuse_enrolled_broker(config)
+        if problem := asyncio.run(confirm_off(config, config.relay, _CONFIRM_OFF_S)):
+            raise InputError(f"relay: the switch has not confirmed that it is off: {problem}.")

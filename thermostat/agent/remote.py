@@ -1,0 +1,40 @@
+"""The householder's commands, whether or not the agent is running."""
+
+import time
+from random import Random
+
+from common.errors import InputError
+from thermostat.agent.local_socket import ask_agent
+from thermostat.agent.storage import save_overrides
+from thermostat.agent.wall_clock import WallClock
+from thermostat.config import Config
+from thermostat.household import Household
+from thermostat.overrides import Overrides, Request, load_overrides
+from thermostat.status import Status, settings_status
+
+
+def fetch_status(config: Config, *, sent: bool = False) -> Status:
+    return ask_agent(config.state_dir, {"sent": sent}) or _without_agent(config, None)
+
+
+def send_request(config: Config, request: Request) -> Status:
+    """A stopped agent finds the request in its state folder when it starts."""
+    return ask_agent(config.state_dir, {"request": request.model_dump()}) or _without_agent(config, request)
+
+
+def _without_agent(config: Config, request: Request | None) -> Status:
+    now = time.monotonic()
+    wall = WallClock.of_system(always_trusted=config.trust_clock).check(now, time.time())
+    try:
+        overrides = load_overrides(config.overrides_path)
+    except InputError:
+        if request is None:
+            raise
+        overrides = Overrides()
+    household = Household(config, now, Random(), overrides)
+    household.update(now, wall)
+    if request is None:
+        return settings_status(household, now)
+    household.ask(request, now, wall)
+    save_overrides(config.overrides_path, household.overrides)
+    return settings_status(household, now) | {"saved": True}

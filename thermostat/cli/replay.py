@@ -1,0 +1,58 @@
+import sys
+from datetime import datetime
+from itertools import pairwise
+from pathlib import Path
+from random import Random
+from typing import Annotated
+
+import typer
+
+from common.errors import InputError
+from common.terminal import JsonFlag, Seed, print_json, print_table
+
+
+def command(
+    config: Annotated[Path, typer.Argument(help="A thermostat's config.")],
+    trace: Annotated[Path, typer.Argument(help="A CSV file with the columns seconds,temperature,allowance.")],
+    start: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The first row's time, as 2026-07-01T08:00, for the schedule.")
+    ] = None,
+    seed: Seed = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run the controller over a recorded trace.
+
+    It starts as from power-on, with Z at the top. An empty cell means no new reading or signal.
+    """
+    from thermostat.config import load_config
+    from thermostat.replay import replay
+    from thermostat.trace import read_trace
+
+    loaded = load_config(config)
+    start_wall = None
+    if start is not None:
+        try:
+            moment = datetime.fromisoformat(start)
+        except ValueError:
+            moment = None
+        if moment is None or not 1971 <= moment.year <= 2200:
+            raise InputError(f"--start: {start!r:.40} is not a time. Write it as 2026-07-01T08:00.")
+        start_wall = moment.replace(tzinfo=moment.tzinfo or loaded.zone).timestamp()
+    samples = read_trace(trace, loaded.unit)
+    result = replay(loaded, samples, Random(seed), start_wall)
+
+    if result.unused_readings:
+        print(f"note: {result.unused_readings} readings were not a room's °{loaded.unit}, so unused.", file=sys.stderr)
+    if start is None and loaded.comfort.schedule:
+        print("note: without --start the schedule stays at its most comfortable limit.", file=sys.stderr)
+    if as_json:
+        print_json(vars(result))
+        return
+    times = [samples[0].seconds, *result.switches, samples[-1].seconds]
+    spans = pairwise(times)
+    rows = [
+        ["on" if n % 2 else "off", f"{since:.0f}", f"{until - since:.0f}"] for n, (since, until) in enumerate(spans)
+    ]
+    print_table(["relay", "from (s)", "for (s)"], rows)
+    starts = (len(result.switches) + 1) // 2
+    print(f"\nRows: {len(samples)}. Starts: {starts}. Rows with the sensor alarm: {sum(result.alarm)}.")

@@ -1,0 +1,65 @@
+"""The `[comfort]` and `[compressor]` tables. Temperatures here are in the file's unit."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from common.documents import Section
+from thermostat.schedule import parse_week
+
+Number = Annotated[float, Field(strict=True)]
+"""Refuses `true` and "24", which pydantic would take as numbers."""
+
+
+class Comfort(Section):
+    mode: Literal["cool", "heat"] = "cool"
+    floor: Number | None = None
+    ceiling: Number | None = None
+    limits: list[Number] = Field(min_length=1, max_length=32)
+    schedule: dict[str, Number] = Field(default={}, max_length=336)
+    away: Number | None = None
+    band: Number | None = Field(default=None, gt=0)
+
+    @field_validator("limits", mode="before")
+    @classmethod
+    def _allow_one_limit(cls, limits: object) -> object:
+        return [limits] if isinstance(limits, int | float) else limits
+
+    @field_validator("schedule")
+    @classmethod
+    def _check_schedule(cls, schedule: dict[str, float]) -> dict[str, float]:
+        parse_week(schedule)
+        return schedule
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        wanted, unwanted = ("ceiling", "floor") if self.heating else ("floor", "ceiling")
+        if getattr(self, wanted) is None or getattr(self, unwanted) is not None:
+            raise ValueError(f'mode "{self.mode}" needs `{wanted}` and no `{unwanted}`')
+        sign, side = (-1, "below") if self.heating else (1, "above")
+        if any(sign * (limit - self.bound) <= 0 for limit in self.limits):
+            raise ValueError(f"`limits` must all lie {side} `{wanted}`")
+        if self.away is not None and sign * self.away < min(sign * limit for limit in self.limits):
+            raise ValueError(f"`away` asks for more {self.mode}ing than any of `limits`: set it at or {side} them")
+        for key, limit in self.schedule.items():
+            if limit not in self.limits:
+                raise ValueError(f"`schedule` sets {limit:g} at {key!r}: add it to `limits`")
+        return self
+
+    @property
+    def heating(self) -> bool:
+        return self.mode == "heat"
+
+    @property
+    def bound(self) -> float:
+        """The floor, or the ceiling when heating."""
+        bound = self.ceiling if self.heating else self.floor
+        assert bound is not None
+        return bound
+
+
+class Compressor(Section):
+    min_on_s: Number = Field(default=300, ge=0, le=3600)
+    min_off_s: Number = Field(default=300, ge=0, le=3600)
+    start_delay_s: Number = Field(default=180, ge=0, le=3600)
+    rated_power_kw: Number | None = Field(default=None, gt=0, le=100)

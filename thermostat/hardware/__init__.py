@@ -1,0 +1,1 @@
+"""Sensors and relays. The logic of each takes messages and times as arguments."""

@@ -1,0 +1,23 @@
+"""What the agent needs of anything that switches a compressor."""
+
+from typing import Protocol
+
+
+class Output(Protocol):
+    @property
+    def running(self) -> bool:
+        """Whether the compressor has power, as far as is known."""
+
+    @property
+    def settled(self) -> bool:
+        """Known to be as last set. Minimum times count from the last moment at which it was not."""
+
+    @property
+    def problem(self) -> str | None:
+        """Why it cannot be relied on now. Until that clears, it is only ever brought to off."""
+
+    def set(self, on: bool, now: float) -> None:
+        """Called at every control step. It never blocks."""
+
+    def stop(self) -> None:
+        """Switch everything off at once, whatever the minimum on time."""
