@@ -10,6 +10,9 @@ BAND_C = 0.5
 DEBT_S = 150.0
 """Run time owed, or run in excess, at which a compressor switches."""
 
+FIRST_HOLD = 0.3
+"""The holding duty that a thermostat assumes until it has learnt its own."""
+
 HOLD_MEMORY_S = 4 * 3600.0
 """Time constant of the holding-duty estimate: long against a compressor cycle, short against a day."""
 

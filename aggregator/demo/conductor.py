@@ -37,6 +37,7 @@ class ScenarioWind:
 class Records:
     """What the homes themselves recorded, summed over the fleet, and how the aggregator's sums compare."""
 
+    grid: list[float] = field(default_factory=list)
     load: list[float] = field(default_factory=list)
     discomfort: list[float] = field(default_factory=list)
     starts: int = 0
@@ -69,6 +70,7 @@ class Conductor:
             await self._until(self._signal_heard)
             step = self._homes.order("step")
             self._clock.now += timing.slot_s
+            self.records.grid.append(step["grid"])
             self.records.load.append(step["load"])
             self.records.discomfort.append(step["discomfort"])
             self.records.starts += step["starts"]

@@ -59,7 +59,8 @@ class _Driven:
         self._clock.now += step_s
         for link in street.links:
             link.tick()
-        return {"load": load, "starts": starts, "discomfort": sum(record[1] for record in records)}
+        grid, discomfort = map(sum, zip(*records, strict=True))
+        return {"grid": grid, "load": load, "discomfort": discomfort, "starts": starts}
 
     def _truth(self, rosters: list[list[str]]) -> list[list[float]]:
         """Each roster's grid power a step, and its discomfort, since the last such order."""

@@ -1,0 +1,90 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from aggregator.cli._scenario import Soft, check_output, open_scenario
+from common.errors import InputError
+from common.terminal import JsonFlag, Seed, print_json, print_table
+
+if TYPE_CHECKING:
+    from aggregator.demo.run import Demo
+
+_LIVE_COLUMNS = {
+    "import": "grid_mean",
+    "mean square": "grid_mean_square",
+    "peak": "grid_peak",
+    "discomfort": "discomfort",
+    "load": "load_mean",
+    "starts/day": "starts_per_day",
+}
+
+
+def command(
+    path: Annotated[Path | None, typer.Argument(metavar="SCENARIO", help="Without one, a synthetic summer.")] = None,
+    homes: Annotated[int, typer.Option(min=8, max=10_000, help="Simulated homes; a roster needs 8.")] = 200,
+    days: Annotated[float, typer.Option(help="How long the live run lasts, in simulated days.")] = 1.0,
+    broker: Annotated[str | None, typer.Option(help="mqtt://HOST:PORT, in place of the embedded broker.")] = None,
+    report: Annotated[Path, typer.Option(help="Where to write the report.")] = Path("zwind-demo.html"),
+    soft: Soft = False,
+    seed: Seed = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run the whole loop on this machine: broker, aggregator and simulated homes."""
+    import signal
+
+    from common.mqtt import Address
+
+    if not 0 < days <= 366:
+        raise InputError(f"--days: {days:g} is out of range. Give more than 0 and at most 366.")
+    broker = str(Address.parse(broker)) if broker is not None else None
+    # A request to stop cleans up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+    from aggregator.demo.run import SYNTHETIC, run_demo
+    from aggregator.web.simulation_report import write_simulation_report
+
+    path = path or SYNTHETIC
+    scenario = open_scenario(path, homes, None, None)
+    check_output(report, scenario, path)
+    demo = run_demo(path, scenario, days, seed, soft, broker)
+    title = scenario.name or path.stem
+    write_simulation_report(report, title, demo.comparison, demo.planned)
+    summary = _summary(demo) | {"scenario": title, "report": str(report.absolute())}
+    if as_json:
+        print_json(summary)
+    else:
+        _print(demo, summary)
+
+
+def _summary(demo: "Demo") -> dict[str, Any]:
+    records = demo.records
+    return {
+        "homes": demo.comparison.conditions.scenario.fleet.homes,
+        "windows_total": records.windows_total,
+        "windows_complete": records.windows_complete,
+        "reported_grid_mean": records.reported_grid / max(1, records.home_slots),
+        "true_grid_mean": records.true_grid / max(1, records.home_slots),
+        "max_error_per_home": records.max_error_per_home,
+        **demo.agreement,
+        "policies": {name: outcome.figures for name, outcome in demo.comparison.outcomes.items()},
+    }
+
+
+def _print(demo: "Demo", summary: dict[str, Any]) -> None:
+    from aggregator.web.tables import describe_run, policy_table
+
+    print(f"{summary['scenario']}\n")
+    print(
+        f"Live over MQTT for {len(demo.records.load) / 60:g} hours: "
+        f"{summary['windows_complete']:,} of {summary['windows_total']:,} cohort windows complete.\n"
+        f"Grid power per home: {summary['reported_grid_mean']:.6f} from the masked sums, "
+        f"{summary['true_grid_mean']:.6f} in the homes' own records.\n"
+    )
+    rows = [[name, *(f"{run[key]:.4g}" for key in _LIVE_COLUMNS.values())] for name, run in demo.agreement.items()]
+    print_table(["those hours", *_LIVE_COLUMNS], rows)
+    if not demo.comparison.starts_per_day:
+        print("Live homes have on/off compressors, and so report more than the simulator's ideal loads.")
+    print(f"\n{describe_run(demo.comparison)}\n")
+    print_table(*policy_table(demo.comparison))
+    print(f"\nReport: {summary['report']}")

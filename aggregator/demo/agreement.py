@@ -1,0 +1,34 @@
+"""The live homes beside the compiled simulator, given the same houses, thresholds and conditions."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from aggregator.demo.conductor import Records
+from aggregator.demo.stage import Stage
+from aggregator.service.registry import read_homes
+from aggregator.simulation.fleet import Fleet
+from aggregator.simulation.metrics import Tally
+from common.scenario.drivers import DAY_S
+from common.scenario.homes import draw_homes
+
+
+def live_and_simulated(stage: Stage, records: Records, seed: int) -> dict[str, dict[str, float]]:
+    """Figures per home for the run that `records` describes."""
+    conditions, count = stage.conditions, stage.homes.count
+    with stage.site.open_store() as store:
+        homes = [home for _, home in sorted(read_homes(store).items())]
+    fleet = Fleet(conditions, draw_homes(conditions.scenario, count, seed), weights=1 / count)
+    fleet.assign([home.position or 0.0 for home in homes], [home.ramp for home in homes])
+    simulated = fleet.advance(len(records.load))
+    grid, load, discomfort = np.array([[records.grid], [records.load], [records.discomfort]]) / count
+    runs = {
+        "live": (replace(simulated, grid=grid, load=load, discomfort=discomfort), records.starts / count),
+        "simulator": (simulated, float(fleet.starts.mean())),
+    }
+    figures = {}
+    for name, (stretch, starts) in runs.items():
+        tally = Tally(conditions.scenario)
+        tally.add(stretch)
+        figures[name] = tally.outcomes()[0].figures | {"starts_per_day": starts * DAY_S / stretch.duration_s.sum()}
+    return figures

@@ -1,0 +1,48 @@
+"""The demo from end to end: plan, run the plan live, and compare it with the baselines."""
+
+import asyncio
+from dataclasses import dataclass
+from pathlib import Path
+
+from aggregator.demo.agreement import live_and_simulated
+from aggregator.demo.conductor import Conductor, Records
+from aggregator.demo.stage import Stage, staged
+from aggregator.planning.distribution import Distribution
+from aggregator.planning.exact import best_distributions
+from aggregator.simulation.baselines import Comparison, check_comparison, compare_policies
+from common.scenario.schema import Scenario
+from common.terminal import progress
+
+SYNTHETIC = Path(__file__).with_name("synthetic.toml")
+
+
+@dataclass(frozen=True)
+class Demo:
+    planned: Distribution
+    comparison: Comparison
+    records: Records
+    agreement: dict[str, dict[str, float]]
+
+
+def run_demo(path: Path, scenario: Scenario, days: float, seed: int, soft: bool, broker_url: str | None) -> Demo:
+    check_comparison(scenario)
+    with staged(path, scenario.fleet.homes, days, seed, broker_url) as stage:
+        with progress("Planning") as show:
+            [(planned, cost)] = best_distributions(scenario, [scenario.cost.gamma], soft, seed, show)
+        stage.adopt(planned, "exact-soft" if soft else "exact", cost.total)
+        records = asyncio.run(_live(stage))
+        agreement = live_and_simulated(stage, records, seed)
+    with progress("Simulating the baselines") as show:
+        comparison = compare_policies(scenario, planned, seed=seed, progress=show)
+    return Demo(planned, comparison, records, agreement)
+
+
+async def _live(stage: Stage) -> Records:
+    async with stage.new_service() as service:
+        conductor = Conductor(service, stage.homes, stage.clock)
+        await conductor.start()
+        with progress(f"Running {stage.homes.count:,} homes over MQTT") as show:
+            for window in range(stage.windows):
+                await conductor.run_window()
+                show((window + 1) / stage.windows)
+    return conductor.records
