@@ -10,7 +10,7 @@ _MISSING = frozenset(
     | {"unavailable", "unknown", "undefined", "invalid", "bad", "error", "err", "inf", "-inf", "infinity"}
     | {"#n/a", "#nv", "#n/b", "#n/d", "#value!", "#wert!", "#div/0!", "#ref!", "#num!", "#null!", "#name?"}
 )
-_GAP = r"[ '’\u00a0\u202f\u2009]"
+_GAP = r"[ '\u2019\u00a0\u202f\u2009]"
 _GAPS = re.compile(_GAP)
 # The second kind of group is the Indian lakh: 1,23,456.
 _WHOLE = rf"\d+|[1-9]\d{{0,2}}(?:(?:{_GAP}|GROUP)\d{{3}})+|[1-9]\d?(?:GROUP\d\d)+GROUP\d{{3}}"

@@ -1,0 +1,118 @@
+"""Turn a column's cells into numbers, with NaN for what is missing."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.errors import InputError
+from common.numerals import UnclearDecimalError, decimal_mark, is_missing, is_number, parse_number
+from common.scenario.series.arrays import Floats, Integers
+from common.scenario.series.units import Unit, parse_unit
+from common.scenario.source import SeriesSource, listed, setting
+
+MAX_MAGNITUDE = 1e15
+
+_SUFFIXED = re.compile(r"(.*\d)\s*([^\d\s.,][^\d]{0,11})")
+# Weather services mark a suspect or an estimated reading with one of these.
+_FLAGS = ("s", "*", "E", "e")
+_CODE = re.compile(r"-?9{2,}(\.9+|\.0)?|-99+00\.0|-?3276[78]\.0|65535\.0|-?(7777|8888)\.0")
+
+
+class StoredNumber(str):
+    """A number from a workbook. Its point is a decimal point, whatever the text cells beside it use."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: Floats
+    decimal: str
+    unit: Unit | None
+    """The unit that the cells themselves carry, as in `12.5 kW`."""
+
+
+def holds_number(cell: str) -> bool:
+    return is_number(cell) or is_number(_split(cell)[0])
+
+
+def parse_values(
+    cells: Sequence[str], rows: Integers, place: str, source: SeriesSource, delimiter: str | None, others: Iterable[str]
+) -> Numbers:
+    """`others` are the file's other cells, which are read only if these leave the decimal mark open."""
+    declared = {text.strip().casefold() for text in listed(source.missing)}
+    written = dict.fromkeys(cell for cell in cells if not isinstance(cell, StoredNumber))
+    parts = {cell: _split(cell) for cell in written if cell.strip().casefold() not in declared}
+    try:
+        decimal = source.decimal or decimal_mark((figure for figure, _ in parts.values()), delimiter, others)
+    except UnclearDecimalError as error:
+        raise InputError(f'{place}: {error}. Set {setting("decimal")} to "." or ",".') from None
+
+    unit = next((unit for _, unit in parts.values() if unit), None)
+    parsed = {}
+    for cell, (figure, own) in parts.items():
+        try:
+            parsed[cell] = _number(figure, decimal)
+        except ValueError:
+            if not is_missing(cell):
+                raise _not_a_number(f"{place}, row {rows[cells.index(cell)]}", cell, decimal) from None
+            continue
+        if unit and own and own != unit:
+            if own.kind != unit.kind:
+                raise InputError(f"{place}, row {rows[cells.index(cell)]}: {own.name} among {unit.name}. Mend it.")
+            parsed[cell] = (parsed[cell] * own.factor + own.shift - unit.shift) / unit.factor
+    values = np.array([float(cell) if type(cell) is StoredNumber else parsed.get(cell, math.nan) for cell in cells])
+    codes = [parse_number(text) for text in declared if re.fullmatch(r"-?\d{1,15}(\.\d+)?", text)]
+    values[np.isin(values, codes)] = np.nan
+    if (huge := np.flatnonzero(np.abs(values) > MAX_MAGNITUDE)).size:
+        raise _not_a_number(f"{place}, row {rows[huge[0]]}", cells[huge[0]], None)
+    return Numbers(values, decimal, unit)
+
+
+def missing_codes(values: Floats, unit: Unit | None) -> list[float]:
+    """Values such as -999 and 9999.9 that lie so far from the rest that they can only mean "no reading"."""
+    distinct = np.unique(values[~np.isnan(values)])
+    extremes = {*distinct[:3].tolist(), *distinct[-3:].tolist()}
+    codes = [value for value in extremes if _CODE.fullmatch(str(value))]
+    rest = distinct[~np.isin(distinct, codes)]
+    if unit and unit.kind == "temperature":
+        return [code for code in codes if not -90 <= code * unit.factor + unit.shift <= 70]
+    if unit and unit.kind == "speed":
+        return [code for code in codes if not 0 <= code * unit.factor <= 90]
+    low, high = (rest[0], rest[-1]) if rest.size else (0, math.inf)
+    # A turbine may well make 999 kW in a file of otherwise calm hours, so a positive code must be longer than that.
+    return [code for code in codes if code < min(3 * low, 0) or (code > 999 and code > 3 * high)]
+
+
+def _number(figure: str, decimal: str) -> float:
+    plain = figure.replace(decimal, "", 1)
+    if plain.isascii() and plain.isdigit():
+        return float(figure.replace(",", "."))
+    return parse_number(figure, decimal)
+
+
+def _split(cell: str) -> tuple[str, Unit | None]:
+    """The figure, and the unit after it if there is one."""
+    if not cell[-1:].isdigit() and len(cell) < 50 and (match := _SUFFIXED.fullmatch(cell.strip())):
+        if unit := parse_unit(match[2]):
+            # `5k` is likelier to be five thousand than five kelvin.
+            return (cell, None) if match[2] == "k" else (match[1], unit)
+        if match[2] in _FLAGS:
+            return match[1], None
+    return cell, None
+
+
+def _not_a_number(place: str, cell: str, decimal: str | None) -> InputError:
+    shown = repr(cell.strip()[:40])
+    if decimal and is_number(cell):
+        return InputError(
+            f"{place}: {shown} does not fit the decimal mark {decimal!r} of the other rows."
+            f" Mend the cell, or set {setting('decimal')}."
+        )
+    return InputError(
+        f"{place}: {shown} is not a {'' if decimal else 'plausible '}number. Mend the cell, or if it stands for"
+        f" no reading, add it to {setting('missing')}."
+    )

@@ -1,0 +1,59 @@
+"""Write small series files and read them back."""
+
+import datetime as dt
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from common.errors import InputError
+from common.scenario.series import read_file, read_series
+from common.scenario.series.summary import summarize
+from common.scenario.source import SeriesSource
+
+
+class Files:
+    """Each method writes `content` (text, bytes or lines) to a file and reads it with these scenario keys."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def source(self, content, name="data.csv", **keys):
+        text = "\n".join(content) + "\n" if isinstance(content, list) else content
+        (self.folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+        return SeriesSource(file=self.folder / name, **keys)
+
+    def read(self, content, **keys):
+        return read_file(self.source(content, **keys))
+
+    def values(self, content, **keys):
+        return self.read(content, **keys).values.tolist()
+
+    def summary(self, content, **keys):
+        source = self.source(content, **keys)
+        return summarize(read_file(source), source)
+
+    def series(self, content, quantity="power", default_timezone=None, **keys):
+        return read_series(self.source(content, **keys), quantity, default_timezone)
+
+    def refusal(self, content, quantity="power", **keys):
+        with pytest.raises(InputError) as error:
+            self.series(content, quantity, **keys)
+        assert keys.get("name", "data.csv") in str(error.value)
+        return str(error.value)
+
+
+def utc(text):
+    """Epoch seconds of an ISO time in UTC."""
+    return dt.datetime.fromisoformat(text).replace(tzinfo=dt.UTC).timestamp()
+
+
+def moments(start_utc, count, step_s=3600, zone="UTC"):
+    """Evenly spaced instants, as the zone's clock shows them."""
+    return [dt.datetime.fromtimestamp(utc(start_utc) + step * step_s, ZoneInfo(zone)) for step in range(count)]
+
+
+def hourly(values, header="Power (kW)", delimiter=",", step_s=3600):
+    """The lines of a table that starts at 2024-01-15 00:00 UTC."""
+    times = moments("2024-01-15", len(values), step_s)
+    rows = (f"{time:%Y-%m-%dT%H:%MZ}{delimiter}{value}" for time, value in zip(times, values, strict=True))
+    return [f"time{delimiter}{header}", *rows]
