@@ -47,9 +47,8 @@ class Agent:
         self._wall: float | None = None
         self._unused_c: float | None = None
 
-        self._loaded = self._load_overrides()
-        self._household = Household(config, clock.monotonic(), rng, self._loaded)
-        self._writer = OverridesWriter(config.overrides_path, self._loaded)
+        self._household = Household(config, clock.monotonic(), rng, self._load_overrides())
+        self._writer = OverridesWriter(config.overrides_path, self._household.overrides)
         self._sensor = open_sensor(config)
         self._switch = None
         if isinstance(config.relay, MqttRelay):
@@ -143,8 +142,6 @@ class Agent:
         self._alarms = alarms
 
     def _find_alarms(self) -> dict[str, str]:
-        if self._household.overrides is not self._loaded:
-            self._faults.pop("overrides", None)
         site_disk = self._site and self._site.disk_problem and f"cannot write {self._site.disk_problem}; reports pause"
         found = {
             "sensor": self._household.controller.alarm and self._sensor_problem(),
@@ -161,6 +158,9 @@ class Agent:
     def _obey(self, request: Request) -> None:
         now = self._clock.monotonic()
         self._household.ask(request, now, self._wall_clock.check(now, self._clock.wall()))
+        # A file that could not be read is replaced only now that there is something to put in its place.
+        if self._faults.pop("overrides", None):
+            self._writer = OverridesWriter(self._config.overrides_path, None)
         log.info("the householder asked for: %s", request.action)
         self._wake.set()
 
