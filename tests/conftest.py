@@ -6,6 +6,7 @@ from hypothesis import settings
 
 from tests.support.brokers import Broker
 from tests.support.commands import EXAMPLES
+from tests.support.wire import Wire
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -31,3 +32,16 @@ def texas(data_dir, tmp_path_factory):
 def broker(tmp_path):
     with Broker(tmp_path) as running:
         yield running
+
+
+@pytest.fixture
+def make_wire(tmp_path):
+    wires = []
+
+    def make(**options):
+        wires.append(Wire(tmp_path / f"site-{len(wires)}", **options))
+        return wires[-1]
+
+    yield make
+    for each in wires:
+        each.close()

@@ -17,7 +17,7 @@ from common.scenario.drivers import Conditions
 
 _POLL_S = 0.002
 _REPEAT_S = 3.0
-_FIRST_CONTACT_S = 15.0
+_FIRST_CONTACT_S = 10.0
 _GIVE_UP_S = 180.0
 
 

@@ -1,5 +1,6 @@
 """Real brokers on free loopback ports."""
 
+import asyncio
 import os
 import shutil
 import socket
@@ -22,6 +23,15 @@ def wait_until(condition, what="the condition", timeout_s=60):
     while not (result := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
         time.sleep(0.02)
+    return result
+
+
+async def until(condition, what="the condition", timeout_s=60):
+    """`wait_until` that lets an event loop run meanwhile."""
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"timed out waiting for {what}"
+        await asyncio.sleep(0.01)
     return result
 
 

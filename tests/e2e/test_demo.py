@@ -1,0 +1,82 @@
+import os
+import signal
+import subprocess
+
+import psutil
+import pytest
+
+from common.protocol.masking import STEP
+from tests.support.brokers import free_port, wait_until
+from tests.support.commands import BIN, EXAMPLES, refusal, run, run_json
+
+
+def test_live_agents_match_their_own_records_and_the_fast_simulator(texas, broker, tmp_path):
+    result = run_json("zwind", "demo", texas, "--homes", 48, "--days", 1, "--broker", broker.url, cwd=tmp_path)
+    assert (result["homes"], result["windows_total"], result["windows_complete"]) == (48, 192, 192)
+    assert result["reported_grid_mean"] == pytest.approx(result["true_grid_mean"], abs=STEP / 2)
+    assert result["max_error_per_home"] <= STEP / 2
+    for figure, tolerance in {"load_mean": 0.01, "own_grid_mean": 0.01, "starts_per_day": 0.03}.items():
+        assert result["live"][figure] == pytest.approx(result["simulator"][figure], rel=tolerance), figure
+
+
+def test_with_no_argument_it_runs_a_synthetic_scenario_on_its_own_broker(tmp_path):
+    # A user's own folder of this name must not stand in for ours in the child processes.
+    (tmp_path / "common.py").write_text("raise SystemExit('shadowed')")
+    done = run("zwind", "demo", "--homes", 32, "--days", 0.5, "--soft", cwd=tmp_path)
+    assert "synthetic" in done.stdout
+    assert "48 of 48 cohort windows complete" in done.stdout
+    assert "no-setback" in done.stdout
+    assert done.stdout.splitlines()[-1].endswith(str(tmp_path / "zwind-demo.html"))
+    assert "Load-duration" in (tmp_path / "zwind-demo.html").read_text()
+    rows = {line.split()[0]: line.split()[1:] for line in done.stdout.splitlines() if line.startswith(("live", "simu"))}
+    assert float(rows["live"][4]) == pytest.approx(float(rows["simulator"][4]), rel=0.02)
+
+
+def test_the_papers_unitless_loads_run_live_too(tmp_path):
+    result = run_json("zwind", "demo", EXAMPLES / "paper.toml", "--homes", 8, "--days", 0.25, cwd=tmp_path)
+    assert result["windows_complete"] == result["windows_total"] == 24
+    assert result["reported_grid_mean"] == pytest.approx(result["true_grid_mean"], abs=STEP / 2)
+    assert result["live"]["load_mean"] == pytest.approx(result["simulator"]["load_mean"], rel=0.05)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_it_leaves_no_process_behind(tmp_path, stop):
+    (tmp_path / "tmp").mkdir()
+    with subprocess.Popen(
+        [BIN / "zwind", "demo", "--homes", "8", "--days", "30"],
+        cwd=tmp_path,
+        env=os.environ | {"TMPDIR": str(tmp_path / "tmp")},
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # noqa: PLW1509
+    ) as demo:
+        try:
+            parent = psutil.Process(demo.pid)
+            wait_until(lambda: sum(len(child.net_connections()) for child in parent.children()) > 16, "homes", 200)
+            children = parent.children(recursive=True)
+            demo.send_signal(stop)
+            assert "Traceback" not in demo.stderr.read()
+        finally:
+            demo.kill()
+    assert len(children) == 2
+    wait_until(lambda: not any(map(is_alive, children)), "the children to end")
+    assert stop == signal.SIGKILL or not list((tmp_path / "tmp").iterdir())
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_bad_input_is_refused_by_name(tmp_path):
+    assert "--days" in refusal("zwind", "demo", "--days", 0, cwd=tmp_path)
+    assert "--homes" in refusal("zwind", "demo", "--homes", 3, cwd=tmp_path)
+    assert "mqtt://HOST:PORT" in refusal("zwind", "demo", "--broker", "somewhere", cwd=tmp_path)
+    assert "missing.toml" in refusal("zwind", "demo", "missing.toml", cwd=tmp_path)
+
+
+def test_a_broker_that_is_not_there_is_named(tmp_path):
+    url = f"mqtt://127.0.0.1:{free_port()}"
+    assert url in refusal("zwind", "demo", "--homes", 8, "--broker", url, cwd=tmp_path)
