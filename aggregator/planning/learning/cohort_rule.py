@@ -1,0 +1,120 @@
+"""The cohort rule: a few cohorts hold bands while the rest hold the plan, all under the same wind."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from aggregator.planning.distribution import Distribution
+from aggregator.planning.learning.bands import MAX_BANDS, Band, blend, coarse_bands, refined_bands
+from aggregator.planning.learning.evidence import MAX_ROUNDS, Estimate, Evidence
+from aggregator.planning.learning.panel import Panel
+from aggregator.planning.learning.rule import Verdict
+from aggregator.planning.learning.settings import Settings
+from aggregator.planning.learning.stored import Ints
+from aggregator.planning.learning.sums import WindowSums
+from aggregator.planning.learning.tally import Tally
+
+EXPLORING_SHARE = 0.1
+"""Bands get more than one cohort each only while the explorers stay within this share of the fleet."""
+MAX_COHORTS_A_BAND = 8
+QUIET_ROUNDS = 6
+MAX_RESTS = 3
+"""Each run of quiet rounds, with no large gain in sight, puts one more rest between rounds that explore."""
+
+CONFIDENCE = (0.75, 0.98)
+"""How sure a gain must be to leave a plan that is all the learner's own, and one that is all the operator's.
+
+The learner's own rests on less evidence than the next would, so it has little claim to stay.
+"""
+
+_ROUNDS_A_SPLIT = 4
+_SHORTEST_TRIAL = 3
+_PROMISING = 0.01
+_LARGE = 0.03
+_LONGEST_TRIAL = 12
+
+
+@dataclass
+class CohortRule:
+    """At most half of the cohorts explore. A fleet too small for all the bands at once tries a few at a time."""
+
+    bands: list[Band] = field(default_factory=list)
+    rounds: list[Estimate] = field(default_factory=list)
+    panel: Panel = field(default_factory=lambda: Panel.of(np.zeros(0, dtype=np.int64)))
+    tally: Tally = field(default_factory=lambda: Tally.of(0))
+    home_variance: float | None = None
+    quiet_rounds: int = 0
+    rests: int = 0
+    """Rounds since the last that explored. In a rest all homes hold the plan."""
+    all_bands: bool = True
+    next_band: int = 0
+    inherited: float = 1.0
+    """The share of the plan that is still the operator's."""
+
+    def begin(self, plan: Distribution, settings: Settings, enrolled: Ints, rng: np.random.Generator) -> None:
+        """Choose the round's bands, and hand them at random to cohorts that have just held the plan."""
+        silent = np.setdiff1d(self.panel.cohorts, self.panel.reliable())
+        candidates = rng.permutation(np.setdiff1d(enrolled, silent))
+        self._choose_bands(plan, settings, room=max(1, len(candidates) // 2))
+        places, rows = self.panel.find(candidates)
+        preference = np.ones(len(candidates))
+        preference[places] = 2 * (self.panel.arms[rows] > 0)
+        each = int(np.clip(EXPLORING_SHARE * len(candidates) / len(self.bands), 1, MAX_COHORTS_A_BAND))
+        arms = np.repeat(np.arange(1, len(self.bands) + 1), 0 if self._rests(len(candidates)) else each)
+        explorers = candidates[np.argsort(preference, kind="stable")[: len(arms)]]
+        self.panel = self.panel.successor(enrolled, explorers, rng.permutation(arms), rng)
+        self.tally = Tally.of(len(self.bands))
+
+    def holdings(self, plan: Distribution) -> tuple[Distribution, Mapping[int, Distribution]]:
+        held = zip(self.panel.cohorts.tolist(), self.panel.arms.tolist(), strict=True)
+        return plan, {cohort: self.bands[arm - 1].distribution for cohort, arm in held if arm}
+
+    def observe(self, sums: WindowSums, settings: Settings, measuring: bool) -> None:
+        if measuring:
+            self.tally.add(sums, self.panel, settings.on_off)
+
+    def conclude(self, plan: Distribution, settings: Settings, window: int) -> Verdict:
+        self.quiet_rounds += 1
+        self.rests = 0 if self.panel.arms.any() else self.rests + 1
+        if (variance := self.tally.home_variance()) is not None:
+            self.home_variance = variance if self.home_variance is None else (self.home_variance + variance) / 2
+        estimate = self.tally.estimate(self.home_variance or 0.0, window)
+        if estimate is None or self.rests:
+            return Verdict()
+        self.rounds = [*self.rounds, estimate][-MAX_ROUNDS:]
+        evidence = Evidence(self.rounds, settings)
+        if evidence.promise() >= _LARGE:
+            self.quiet_rounds = 0
+        if (shares := evidence.move(float(np.interp(self.inherited, (0.0, 1.0), CONFIDENCE)))) is None:
+            if not self.all_bands and self._trial_has_failed(evidence):
+                self.next_band += len(self.bands)
+                self.rounds = []
+            return Verdict(evidence.cost)
+        self.rounds = [each.after_move(shares) for each in self.rounds]
+        self.inherited *= max(0.0, 1.0 - float(shares.sum()))
+        return Verdict(evidence.cost, blend(plan, self.bands, shares), Evidence(self.rounds, settings).cost)
+
+    def _choose_bands(self, plan: Distribution, settings: Settings, room: int) -> None:
+        coarse = coarse_bands(plan, settings.soft)
+        self.all_bands = room >= len(coarse)
+        if self.all_bands:
+            # Finer bands are harder to tell apart, so they come one at a time as the evidence grows.
+            most = min(room, MAX_BANDS, len(coarse) + len(self.rounds) // _ROUNDS_A_SPLIT)
+            bands = refined_bands(plan, settings.soft, most)
+        elif self.rounds and len(self.bands) == room:
+            bands = self.bands
+        else:
+            bands = [coarse[(self.next_band + place) % len(coarse)] for place in range(room)]
+        if bands != self.bands:
+            self.rounds = [each.for_bands(self.bands, bands) for each in self.rounds]
+            self.bands = bands
+
+    def _rests(self, cohorts: int) -> bool:
+        # Two cohorts show their own noise and appetites only while both hold the plan, so each trial starts so.
+        uncalibrated = cohorts == 2 and not self.rounds and not self.rests
+        return cohorts < 2 or uncalibrated or self.rests < min(MAX_RESTS, self.quiet_rounds // QUIET_ROUNDS)
+
+    def _trial_has_failed(self, evidence: Evidence) -> bool:
+        rounds = len(self.rounds)
+        return rounds >= _LONGEST_TRIAL or (rounds >= _SHORTEST_TRIAL and evidence.promise() < _PROMISING)

@@ -1,0 +1,50 @@
+"""All that the learner is told beforehand."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from common.documents import Section
+
+Rule = Literal["cohort", "paper"]
+Shape = Literal["constant", "linear"]
+
+MAX_WINDOWS = 10_000_000
+MAX_PARTITIONS = 64
+
+
+class PaperSettings(Section):
+    """The paper's heuristic. Costs count relative to the first one measured, so these have no unit."""
+
+    shape: Shape = "constant"
+    partitions: int = Field(default=2, ge=1, le=MAX_PARTITIONS)
+    refine: bool = True
+    learning_rate: float = Field(default=0.3, gt=0)
+    tolerance: float = Field(default=0.005, gt=0)
+
+
+class Settings(Section):
+    """The defaults suit houses that report in windows of 15 minutes.
+
+    A round lasts `phase_windows`, in which homes take their new thresholds, then `settle_windows`, in which their
+    temperatures follow, then `measure_windows`.
+    """
+
+    rule: Rule = "cohort"
+    gamma: float = Field(default=1.0, ge=0)
+    on_off: bool = True
+    """Whether homes report (1 - allowance) × compressor power, from which the site's import follows."""
+    soft: bool = False
+    """Whether to try ramps although the plan has none."""
+    phase_windows: int = Field(default=96, ge=1, le=MAX_WINDOWS)
+    settle_windows: int = Field(default=48, ge=0, le=MAX_WINDOWS)
+    measure_windows: int = Field(default=192, ge=1, le=MAX_WINDOWS)
+    memory_windows: int = Field(default=2880, ge=1, le=MAX_WINDOWS)
+    """The age at which evidence counts 1/e as much as it did."""
+    day_windows: int = Field(default=96, ge=0, le=MAX_WINDOWS)
+    """Windows in a day; 0 where nothing follows the clock."""
+    paper: PaperSettings = PaperSettings()
+
+    @property
+    def round_windows(self) -> int:
+        return self.phase_windows + self.settle_windows + self.measure_windows
