@@ -1,10 +1,12 @@
 """Read TOML and JSON documents into pydantic models, with errors that name the key."""
 
+import difflib
 import json
+import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -12,6 +14,14 @@ from common.errors import InputError
 from common.text import read_text
 
 MAX_DOCUMENT_BYTES = 4_000_000
+
+_OUTSIDE_STRINGS = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\u00a0""")
+_TOML_SLIPS = (
+    (r"[\u201c-\u201e\u2018\u2019]", 'Replace its curly quotation marks with straight ones (").'),
+    (r'=\s*"[^"]*\\', "Write a Windows path with / or between single quotation marks."),
+    (r"=\s*-?\d+,\d", "Write numbers with a decimal point and no thousands marks."),
+    (r"=\s*(?!true|false)[^\W\d]", "Put text between quotation marks, and write true and false in lower case."),
+)
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -23,16 +33,25 @@ class Section(BaseModel):
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, max_bytes=MAX_DOCUMENT_BYTES)
     try:
-        return tomllib.loads(read_text(path, max_bytes=MAX_DOCUMENT_BYTES))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}. Mend that line.") from None
+        # Text copied from a web page brings no-break spaces, which look right and are not TOML.
+        return tomllib.loads(_OUTSIDE_STRINGS.sub(lambda match: match[1] or " ", text) if "\u00a0" in text else text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}. {_toml_remedy(text, str(error))}") from None
+
+
+def _toml_remedy(text: str, error: str) -> str:
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1][:1000]
+    return next((remedy for sign, remedy in _TOML_SLIPS if re.search(sign, line)), "Mend that line.")
 
 
 def read_json(path: Path, *, max_bytes: int = MAX_DOCUMENT_BYTES) -> Any:
+    text = read_text(path, max_bytes=max_bytes)
     try:
-        return json.loads(read_text(path, max_bytes=max_bytes))
-    except (json.JSONDecodeError, RecursionError) as error:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON: {error}. Check that it is the right file, and whole.") from None
 
 
@@ -41,17 +60,23 @@ def validate(model: type[Model], data: Any, source: object, context: Mapping[str
     try:
         return model.model_validate(data, context=context)
     except ValidationError as error:
-        raise InputError(explain(error, source, data)) from None
+        raise InputError(explain(error, source, data, _known_keys(model))) from None
 
 
-def explain(error: ValidationError, source: object, data: Any) -> str:
+def explain(error: ValidationError, source: object, data: Any, known_keys: Collection[str] = ()) -> str:
     """One line for each thing wrong with `data`."""
     lines = []
     for problem in error.errors()[:10]:
         key = _key(problem["loc"], data)
         match problem["type"]:
             case "extra_forbidden":
-                text = "unknown key. Remove it or check its spelling"
+                name = str(problem["loc"][-1])
+                close = [] if name in known_keys else difflib.get_close_matches(name.lower(), known_keys, 1, 0.75)
+                text = "unknown key. Remove it or check its spelling" + (f" (perhaps `{close[0]}`)" if close else "")
+            case "union_tag_invalid" | "union_tag_not_found":
+                key += "." + problem["ctx"]["discriminator"].strip("'")
+                tags = problem["ctx"].get("expected_tags")
+                text = f"should be one of {tags} (found {problem['ctx']['tag']!r:.60})" if tags else "missing. Add it"
             case "missing":
                 text = "missing. Add it"
             case "value_error":
@@ -59,7 +84,22 @@ def explain(error: ValidationError, source: object, data: Any) -> str:
             case _:
                 text = f"{problem['msg'].replace('Input should', 'should')} (found {problem['input']!r:.60})"
         lines.append(f"{source}: {key}: {text}." if key else f"{source}: {text}.")
-    return "\n".join(lines)
+    return "\n".join(dict.fromkeys(lines))
+
+
+def _known_keys(model: type[BaseModel]) -> set[str]:
+    """The keys of `model` and of every table within it."""
+    keys: set[str] = set()
+    seen: set[type] = set()
+    pending: list[Any] = [model]
+    while pending:
+        annotation = pending.pop()
+        pending += get_args(annotation)
+        if isinstance(annotation, type) and issubclass(annotation, BaseModel) and annotation not in seen:
+            seen.add(annotation)
+            keys |= annotation.model_fields.keys()
+            pending += [field.annotation for field in annotation.model_fields.values()]
+    return keys
 
 
 def _key(location: tuple[int | str, ...], data: Any) -> str:

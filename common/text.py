@@ -17,6 +17,8 @@ _MARKS = (
 _ALPHABETS = ("cp1252", "cp1250", "cp1254", "cp1257", "cp850", "mac_roman")
 _OTHER_SCRIPTS = ("cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950")
 _SAMPLE_BYTES = 65_536
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x1f]|\0+")
+_UNDECODED = re.compile("[\udc80-\udcff]")
 
 
 def read_bytes(path: Path, *, max_bytes: int) -> bytes:
@@ -53,13 +55,13 @@ def decode(raw: bytes, source: object, encoding: str | None = None, expected: Se
     except UnicodeError:
         if encoding:
             raise InputError(f"{source}: not valid {encoding} text. Save it again as UTF-8.") from None
-        raw = raw.removeprefix(codecs.BOM_UTF8)
-        encoding = _code_page(raw[:_SAMPLE_BYTES], expected)
-        text = raw.decode(encoding, errors="replace")
+        text, encoding = _decode_legacy(raw, expected)
     # Joined files carry a mark at each seam; DOS programs and loggers pad the end.
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
-    if "\0" in text[:_SAMPLE_BYTES]:
+    head = text[:_SAMPLE_BYTES]
+    if "\0" in head and len(_CONTROL.findall(head)) > len(head) / 50:
         raise InputError(f"{source}: not a text file. Check that it is the right file, or save it again as UTF-8.")
+    text = text.replace("\0", "")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text, encoding or "utf-8"
@@ -75,6 +77,17 @@ def _unicode_form(raw: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _decode_legacy(raw: bytes, expected: Sequence[str]) -> tuple[str, str]:
+    sample = raw[:_SAMPLE_BYTES].decode(errors="surrogateescape")
+    strays = len(_UNDECODED.findall(sample))
+    if sum(not char.isascii() for char in sample) > 2 * strays:
+        # UTF-8 into which another program has written a few letters of its own.
+        text = raw.decode(errors="surrogateescape")
+        return _UNDECODED.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text), "utf-8"
+    page = _code_page(raw[:_SAMPLE_BYTES], expected)
+    return raw.removeprefix(codecs.BOM_UTF8).decode(page, errors="replace"), page
 
 
 def _code_page(sample: bytes, expected: Sequence[str]) -> str:

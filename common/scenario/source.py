@@ -28,7 +28,7 @@ class SeriesSource(Section):
     column: Names | None = None
     where: dict[str, Names] = Field(default_factory=dict)
     unit: str | None = None
-    scale: float = 1.0
+    scale: float = Field(default=1.0, ge=-1e9, le=1e9)
     cumulative: bool | None = None
     missing: Names = Field(default_factory=list)
     decimal: Literal[".", ","] | None = None

@@ -14,6 +14,11 @@ def folded(name: str) -> str:
     return " ".join("".join(letters).casefold().split())
 
 
+def label_key(label: str) -> str:
+    """What a row's label is compared by, so that a stray capital or full stop does not drop the row."""
+    return folded(label).rstrip(".")
+
+
 def words(name: str) -> str:
     """The folded words of a name, with single spaces: `HourUTC` and `hour_utc` both give "hour utc"."""
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)

@@ -13,7 +13,7 @@ from common.numerals import is_missing
 from common.scenario.series.arrays import Floats, Integers, Mask
 from common.scenario.series.labels import Labels, read_labels
 from common.scenario.series.layout import Table
-from common.scenario.series.names import bullets, words
+from common.scenario.series.names import bullets, label_key, words
 from common.scenario.series.selection import Part, distinct_labels
 from common.scenario.series.time_columns import TimeColumns, time_like
 from common.scenario.series.title import title_unit
@@ -47,7 +47,8 @@ def read_rows(table: Table, part: Part, times: TimeColumns, source: SeriesSource
     devices = [column for column, name in named if _DEVICE_COLUMN.fullmatch(name)]
     numbers, cells = table.read({part.column, *times.used, *dict(part.labels), *unit_columns, *devices})
     for column, label in part.labels:
-        numbers, cells = _subset(numbers, cells, np.array([cell.strip() == label for cell in cells[column]], bool))
+        spellings = {cell for cell in set(cells[column]) if label_key(cell) == label_key(label)}
+        numbers, cells = _subset(numbers, cells, np.array([cell in spellings for cell in cells[column]], bool))
 
     labels = read_labels(table, times, cells, source)
     timed = ~np.isnan(labels.day_s)

@@ -7,7 +7,7 @@ from itertools import product
 
 from common.errors import InputError
 from common.scenario.series.layout import Table
-from common.scenario.series.names import bullets, matches, printable, words
+from common.scenario.series.names import bullets, label_key, matches, printable, words
 from common.scenario.series.units import Quantity, unit_in_name
 from common.scenario.source import SeriesSource, listed, setting
 
@@ -69,7 +69,8 @@ def choose_parts(table: Table, source: SeriesSource, quantity: Quantity | None, 
 
 def distinct_labels(table: Table, columns: Collection[int]) -> dict[int, list[str]]:
     _, cells = table.read(columns)
-    return {column: list(dict.fromkeys(map(str.strip, dict.fromkeys(cells[column])))) for column in columns}
+    keyed = {column: {label_key(cell): cell.strip() for cell in dict.fromkeys(cells[column])} for column in columns}
+    return {column: list(labels.values()) for column, labels in keyed.items()}
 
 
 def _find_part(table: Table, wanted: str, among: list[int]) -> Part:

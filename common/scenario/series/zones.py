@@ -79,7 +79,7 @@ def zone_in_text(text: str) -> dt.tzinfo | None:
     """The zone that a time column's name, or a remark about it, mentions."""
     if named := _ZONE_NAME.search(text) or re.search(rf"(?:UTC|GMT) ?{_OFFSET}", text, re.IGNORECASE):
         return parse_zone(named[0])
-    found = words(text).split()
+    found = re.sub(r"(?<=\w)(utc|gmt)\b|\b(utc|gmt)(?=time|date|hour)", r" \1\2 ", words(text)).split()
     pairs = [f"{first} {second}" for first, second in pairwise(found)]
     for key in pairs:
         if key in _CLOCKS:
