@@ -11,6 +11,7 @@ from random import Random
 from common.control import (
     BAND_C,
     DEBT_S,
+    FIRST_HOLD,
     accrue_debt,
     discomfort_of,
     learn_hold,
@@ -20,9 +21,6 @@ from common.control import (
 )
 from common.guidance import Guidance
 from common.scale import ComfortScale
-
-FIRST_HOLD = 0.3
-"""The holding duty that a controller assumes until it has learnt its own."""
 
 
 @dataclass(frozen=True, slots=True)
