@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from aggregator.cli._scenario import End, Gamma, Homes, ScenarioPath, Soft, Start, check_output, open_scenario
+from aggregator.cli._scenario import End, Gamma, Homes, ScenarioPath, Soft, Start, check_output, naming, open_scenario
 from common.errors import InputError
 from common.terminal import JsonFlag, Progress, Seed, print_json, print_table, progress
 
@@ -42,7 +42,7 @@ def command(
 
     from aggregator.planning.plan import plan_document, write_plan
 
-    with progress("Planning") as show:
+    with naming(path), progress("Planning") as show:
         plan = _plan(scenario, method, soft, seed, show)
     if output:
         write_plan(plan, output, scenario.fleet.homes)
@@ -55,11 +55,24 @@ def command(
 
 
 def _plan(scenario: "Scenario", method: Method, soft: bool, seed: int, show: Progress) -> "Plan":
-    from aggregator.planning.exact import plan_exact
+    homes = scenario.fleet.homes
+    match method:
+        case Method.EXACT:
+            from aggregator.planning.exact import plan_exact
 
-    if method != Method.EXACT:
-        raise InputError(f"--method {method} is not available. Use --method exact.")
-    return plan_exact(scenario, soft=soft, seed=seed, progress=show)
+            return plan_exact(scenario, soft=soft, seed=seed, progress=show)
+        case Method.CLOSED_FORM:
+            from aggregator.planning.closed_form import plan_closed_form
+
+            return plan_closed_form(scenario, homes=homes, seed=seed, progress=show)
+        case Method.FINITE:
+            from aggregator.planning.finite import plan_finite
+
+            return plan_finite(scenario, homes=homes, seed=seed, progress=show)
+        case Method.SAMPLED:
+            from aggregator.planning.sampled import plan_sampled
+
+            return plan_sampled(scenario, homes=homes, seed=seed, progress=show)
 
 
 def _print_plan(plan: "Plan", homes: int) -> None:

@@ -15,6 +15,7 @@ from aggregator.cli._scenario import (
     Soft,
     Start,
     check_output,
+    naming,
     open_scenario,
 )
 from common.errors import InputError
@@ -50,15 +51,16 @@ def command(
     from aggregator.simulation.baselines import check_comparison, compare_policies
     from aggregator.web.tables import describe_run, policy_table
 
-    check_comparison(scenario)
+    with naming(path):
+        check_comparison(scenario)
     if stored:
         planned = stored.distribution
         if stored.scale != scenario.scale:
             print(f"note: {plan} was made for other comfort settings. Its positions carry over.", file=sys.stderr)
     else:
-        with progress("Planning") as show:
+        with naming(path), progress("Planning") as show:
             [(planned, _)] = best_distributions(scenario, [scenario.cost.gamma], soft, seed, show)
-    with progress("Simulating") as show:
+    with naming(path), progress("Simulating") as show:
         comparison = compare_policies(scenario, planned, seed=seed, progress=show)
 
     if report:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from aggregator.cli._scenario import End, Homes, Report, ScenarioPath, Soft, Start, check_output, open_scenario
+from aggregator.cli._scenario import End, Homes, Report, ScenarioPath, Soft, Start, check_output, naming, open_scenario
 from common.terminal import JsonFlag, Seed, print_json, print_table, progress
 
 
@@ -28,7 +28,7 @@ def command(
     from aggregator.planning.sweep import sweep_gamma
     from aggregator.web.tables import sweep_table
 
-    with progress("Sweeping") as show:
+    with naming(path), progress("Sweeping") as show:
         points = sweep_gamma(scenario, gamma or (), soft=soft, seed=seed, progress=show)
     if report:
         from aggregator.web.sweep_report import write_sweep_report

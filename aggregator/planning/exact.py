@@ -11,10 +11,11 @@ import numpy as np
 from aggregator.planning.distribution import Distribution, Floats
 from aggregator.planning.plan import Cost, Plan
 from aggregator.simulation.costs import PRECISION, estimate, large_fleets
-from aggregator.simulation.responses import measure_responses
+from aggregator.simulation.long_run import has_long_run
+from aggregator.simulation.responses import SWITCHES, measure_responses
 from aggregator.simulation.runs import are_alike, part_of
 from common.scale import MAX_RAMP
-from common.scenario.schema import RecordedWind, Scenario
+from common.scenario.schema import Scenario
 from common.scenario.seeds import other_seed
 from common.terminal import Progress, no_progress
 
@@ -25,9 +26,13 @@ _ROUND_HOMES = 1536
 """Unlike homes simulated in a round, over all its candidates."""
 
 _MOST_CANDIDATES = 96
+_LEAST_SHARE = 1e-4
 _MOST_ROUNDS = 6
-_LEAST_GAIN = 5e-4
+_LEAST_GAIN = 2e-4
 """A round that lowers the cost by less than this share is the last."""
+
+_PLANNING_PRECISION = 0.015
+"""How well the planning path must measure the cost. Noise that all candidates share moves the plan far less."""
 
 
 def plan_exact(
@@ -46,9 +51,9 @@ def plan_exact(
     gamma = scenario.cost.gamma
     [(distribution, predicted)] = best_distributions(scenario, [gamma], soft, seed, part_of(progress, 0, 2))
     lineup = large_fleets(scenario, [distribution], seed)
-    [(outcome, standard_error)] = estimate(scenario, lineup, seed, precision, part_of(progress, 1, 2))
+    [(outcome, standard_error, _)] = estimate(scenario, lineup, seed, precision, part_of(progress, 1, 2))
     figures = {"grid_mean": outcome.grid_mean, "load_mean": outcome.load_mean}
-    if isinstance(scenario.wind, RecordedWind):
+    if scenario.is_metered:
         figures |= {"own_grid_mean": outcome.own_grid_mean, "own_grid_mean_square": outcome.own_grid_mean_square}
     if standard_error is not None:
         figures["cost_standard_error"] = standard_error
@@ -65,20 +70,25 @@ def best_distributions(
     rounds = _MOST_ROUNDS if are_alike(scenario) else 2
     step = 1 / 8 if soft else 1 / 16
     first = candidates = _first_candidates(scenario, step, soft)
-    totals = np.full(len(gammas), np.inf)
+    switches, mixes = SWITCHES, np.full((len(gammas), len(candidates)), 1.0 / len(candidates))
     for index in range(rounds):
-        homes = max(24, _ROUND_HOMES // len(candidates))
         positions, ramps = candidates.T
+        homes, shown = max(24, _ROUND_HOMES // len(candidates)), part_of(progress, index, rounds)
         responses = measure_responses(
-            scenario, positions, ramps, homes=homes, seed=seed, progress=part_of(progress, index, rounds)
+            scenario, positions, ramps, homes=homes, seed=seed, switches=switches, progress=shown
         )
-        mixes = [responses.best_weights(gamma) for gamma in gammas]
+        before = [responses.cost(mix, gamma).total for mix, gamma in zip(mixes, gammas, strict=True)]
+        mixes = np.array([responses.best_weights(gamma) for gamma in gammas])
+        mixes[mixes < _LEAST_SHARE] = 0.0
+        mixes /= mixes.sum(axis=1, keepdims=True)
         costs = [responses.cost(mix, gamma) for mix, gamma in zip(mixes, gammas, strict=True)]
-        before, totals = totals, np.array([cost.total for cost in costs])
-        if (totals >= (1.0 - _LEAST_GAIN) * before).all():
+        settled = all(cost.total >= (1.0 - _LEAST_GAIN) * total for cost, total in zip(costs, before, strict=True))
+        if index == rounds - 1 or (index and settled):
             break
+        if index == 0 and has_long_run(scenario) and are_alike(scenario):
+            switches = _switches_needed(scenario, Distribution.of(positions, mixes.mean(axis=0), ramps), seed)
         step /= 2
-        candidates = _refined(scenario, candidates, np.max(mixes, axis=0), step)
+        candidates, mixes = _refined(scenario, candidates, mixes, step)
     progress(1.0)
     # Hard thresholds that go unused stay in the plan at weight 0, so that its cdf covers the whole range.
     unused = first[:0, 0] if soft else first[:, 0]
@@ -102,14 +112,22 @@ def _first_candidates(scenario: Scenario, step: float, soft: bool) -> Floats:
     return np.array(rows)
 
 
-def _refined(scenario: Scenario, candidates: Floats, weights: Floats, step: float) -> Floats:
-    """The candidates in use, and new ones a `step` to either side of as many as fit, the most used first."""
-    used = [tuple(candidates[index]) for index in np.argsort(-weights, kind="stable") if weights[index] > 0.0]
+def _switches_needed(scenario: Scenario, distribution: Distribution, seed: int) -> int:
+    """Where the cost comes from rare spells of calm, a plan needs a far longer path to see enough of them."""
+    [found] = estimate(scenario, large_fleets(scenario, [distribution], seed), seed, _PLANNING_PRECISION)
+    return max(SWITCHES, found.switches)
+
+
+def _refined(scenario: Scenario, candidates: Floats, mixes: Floats, step: float) -> tuple[Floats, Floats]:
+    """The candidates in use, then new ones a `step` to either side of as many as fit; and `mixes` over those."""
+    weights = mixes.max(axis=0)
+    used = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
     top, stretch = _limit_positions(scenario)[-1], 2.0 ** (8 * step)
-    rows = set(used)
-    for position, ramp in used:
+    rows = [(position, ramp) for position, ramp in candidates[used].tolist()]
+    for position, ramp in rows.copy():
         if len(rows) >= _MOST_CANDIDATES:
             break
-        rows |= {(max(0.0, position - step), ramp), (min(top, position + step), ramp)}
-        rows |= {(position, round(wider, 6)) for wider in (ramp / stretch, min(MAX_RAMP, ramp * stretch))}
-    return np.array(sorted(rows))
+        beside = [(max(0.0, position - step), ramp), (min(top, position + step), ramp)]
+        beside += [(position, round(other, 4)) for other in (ramp / stretch, min(MAX_RAMP, ramp * stretch))]
+        rows = list(dict.fromkeys(rows + beside))
+    return np.array(rows), np.pad(mixes[:, used], [(0, 0), (0, len(rows) - len(used))])

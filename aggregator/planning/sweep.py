@@ -49,6 +49,6 @@ def sweep_gamma(
         scenario, large_fleets(scenario, distributions, seed), seed, precision, part_of(progress, 1, 2)
     )
     return [
-        SweepPoint(gamma, distribution, replace(outcome, gamma=gamma))
-        for gamma, distribution, (outcome, _) in zip(gammas, distributions, estimates, strict=True)
+        SweepPoint(gamma, distribution, replace(found.outcome, gamma=gamma))
+        for gamma, distribution, found in zip(gammas, distributions, estimates, strict=True)
     ]

@@ -9,10 +9,10 @@ from aggregator.planning.distribution import Distribution, Floats
 from aggregator.simulation.costs import PRECISION, estimate
 from aggregator.simulation.fleet import SLOT_S
 from aggregator.simulation.long_run import has_long_run
-from aggregator.simulation.metrics import METER_SLOTS, Outcome, Tally, coarsened, imported, metered
+from aggregator.simulation.metrics import Outcome, Tally, imported, metered
 from aggregator.simulation.runs import Lineup, are_alike, check_work, line_up, part_of, stretches_of
 from common.scenario.drivers import DAY_S, Conditions, draw_conditions
-from common.scenario.schema import HouseLoad, RecordedWind, Scenario
+from common.scenario.schema import HouseLoad, Scenario
 from common.terminal import Progress, no_progress
 
 POLICIES = {
@@ -89,7 +89,7 @@ def compare_policies(
     if long_run:
         lineup = line_up(scenario, distributions, homes, seed, follows_wind)
         estimates = estimate(scenario, lineup, seed, precision, part_of(progress, 1, 10, 9))
-        outcomes = {name: outcome for name, (outcome, _) in zip(POLICIES, estimates, strict=True)}
+        outcomes = {name: found.outcome for name, found in zip(POLICIES, estimates, strict=True)}
     elapsed_s = np.cumsum(durations_s) - durations_s
     return Comparison(conditions, long_run, outcomes, starts_per_day, elapsed_s, wind, traces)
 
@@ -121,7 +121,5 @@ def _run(conditions: Conditions, lineup: Lineup, progress: Progress) -> tuple[Ou
     for stretch in stretches_of(fleet, lineup, progress):
         tally.add(stretch)
         shown = metered(scenario, stretch)
-        if isinstance(scenario.load, HouseLoad) and not isinstance(scenario.wind, RecordedWind):
-            shown = coarsened(stretch, METER_SLOTS)
         rows.append(np.vstack([shown.load, imported(scenario, shown), shown.wind, shown.duration_s]))
     return tally.outcomes()[0], float(fleet.starts.mean()), np.hstack(rows)

@@ -18,15 +18,17 @@ from common.terminal import Progress, no_progress
 PRECISION = 0.0012
 """The standard error, as a share of the cost, at which a long run ends."""
 
+_MOST_SWITCHES = 50_000_000
 _WORK = 3e9
 """The most that a run with a random path may do to reach its precision: some seconds."""
 
 
 class Estimate(NamedTuple):
-    """An outcome, and the standard error of its cost where a long run gives one."""
+    """An outcome. A long run also gives the standard error of its cost, and the switches that it took."""
 
     outcome: Outcome
-    standard_error: float | None
+    standard_error: float | None = None
+    switches: int = 0
 
 
 def distribution_cost(
@@ -73,21 +75,28 @@ def estimate(
 ) -> list[Estimate]:
     """The outcome of each group of a lineup, all under the same wind."""
     tally = Tally(scenario)
-    # Enough switches for a cost as noisy as any that was tried.
-    switches = int(100 / precision**2)
     if not has_long_run(scenario):
-        for stretch in over_periods(scenario, lineup, seed, switches // 1000, _WORK / 2, progress):
+        for stretch in over_periods(scenario, lineup, seed, int(0.1 / precision**2), _WORK / 2, progress):
             tally.add(stretch)
-        return [Estimate(outcome, None) for outcome in tally.outcomes()]
+        return [Estimate(outcome) for outcome in tally.outcomes()]
 
     # A standard error is believed only once its batches are long against the slowest thing in the scenario.
-    done, look_at = 0, max(100_000, 1000 * LongRun(scenario).memory)
-    for stretch in over_long_run(scenario, lineup, seed, max(switches, int(look_at)), _WORK, progress):
+    done, look_at, shown = 0, max(100_000, 1000 * LongRun(scenario).memory), 0.0
+
+    def show(share: float) -> None:
+        nonlocal shown
+        progress(shown := max(shown, share))
+
+    for stretch in over_long_run(scenario, lineup, seed, _MOST_SWITCHES, _WORK, show):
         tally.add(stretch)
         done += len(stretch.duration_s)
         if done >= look_at:
             look_at *= 1.15
-            if (tally.cost_errors() <= [precision * outcome.cost.total for outcome in tally.outcomes()]).all():
+            wanted = np.array([precision * outcome.cost.total for outcome in tally.outcomes()])
+            errors = tally.cost_errors()
+            if (errors <= wanted).all():
                 break
+            # The error falls with the square root of the length.
+            show(float(np.min(wanted[errors > wanted] / errors[errors > wanted])) ** 2)
     progress(1.0)
-    return [Estimate(*pair) for pair in zip(tally.outcomes(), tally.cost_errors().tolist(), strict=True)]
+    return [Estimate(*pair, done) for pair in zip(tally.outcomes(), tally.cost_errors().tolist(), strict=True)]

@@ -10,8 +10,9 @@ from aggregator.simulation.blocks import DISCOMFORT, GRID, LOAD, Blocks
 from aggregator.simulation.comfort import ComfortRules, scheduled_limits
 from aggregator.simulation.house_kernel import step_houses
 from aggregator.simulation.ideal_kernel import Spans, run_ideal
+from common.control import FIRST_HOLD
 from common.scenario.drivers import DAY_S, Conditions, draw_conditions
-from common.scenario.homes import FIRST_HOLD, Homes, draw_homes
+from common.scenario.homes import Homes, draw_homes
 from common.scenario.schema import HouseLoad, Scenario
 
 SLOT_S = 60.0

@@ -47,7 +47,7 @@ class LongRun:
         self._limits = np.array([np.nan] if independent else scenario.scale.limits)
 
         # The slowest thing is the rarest level's return, or a load's way through its range.
-        returns_s = [1 / (occupancy(r) * r.sum(axis=1)).min() for r in (self._wind, comfort) if len(r) > 1]
+        returns_s = [1 / max(1e-30, (occupancy(r) * r.sum(axis=1)).min()) for r in (self._wind, comfort) if len(r) > 1]
         slowest_s = max([_crossing_s(scenario), *returns_s])
         # Switches that change nothing keep the looks coming when homes switch on their own, or nothing switches.
         self._idle = switch_rate(comfort) if independent else 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from aggregator.planning.distribution import Floats
 from aggregator.planning.plan import Cost
 from aggregator.simulation.fleet import Stretch
-from common.scenario.schema import RecordedWind, Scenario
+from common.scenario.schema import Scenario
 
 METER_SLOTS = 15
 """Import from the grid is metered in 15-minute means."""
@@ -19,8 +19,8 @@ _BATCHES = 32
 class Outcome:
     """Time means per home, in the scenario's unit of power.
 
-    Under a recorded wind, `grid_*` is what the microgrid imports: max(0, load - wind) in 15-minute means. `own_grid_*`
-    is the sum of the homes' own grid figures over the same intervals, which is never less. Under a Markov wind both
+    Where the scenario `is_metered`, `grid_*` is what the microgrid imports: max(0, load - wind) in 15-minute means.
+    `own_grid_*` is the sum of the homes' own grid figures over the same intervals, which is never less. Elsewhere both
     are that sum, moment by moment.
     """
 
@@ -45,7 +45,7 @@ class Outcome:
 
 def metered(scenario: Scenario, stretch: Stretch) -> Stretch:
     """The stretch over the intervals on which the cost is taken."""
-    return coarsened(stretch, METER_SLOTS) if isinstance(scenario.wind, RecordedWind) else stretch
+    return coarsened(stretch, METER_SLOTS) if scenario.is_metered else stretch
 
 
 def coarsened(stretch: Stretch, slots: int) -> Stretch:
@@ -59,7 +59,7 @@ def coarsened(stretch: Stretch, slots: int) -> Stretch:
 
 def imported(scenario: Scenario, intervals: Stretch) -> Floats:
     """The grid power that the cost squares, for `metered` groups that each stand for a whole fleet, per home."""
-    if isinstance(scenario.wind, RecordedWind):
+    if scenario.is_metered:
         return np.maximum(intervals.load - intervals.wind, 0.0)
     return intervals.grid
 

@@ -11,11 +11,11 @@ from aggregator.planning.programme import minimise_import, minimise_on_simplex
 from aggregator.simulation.long_run import LongRun, has_long_run
 from aggregator.simulation.metrics import metered
 from aggregator.simulation.runs import line_up, over_long_run, over_periods
-from common.scenario.schema import RecordedWind, Scenario
+from common.scenario.schema import Scenario
 from common.terminal import Progress, no_progress
 
 SWITCHES = 60_000
-"""On the paper's example, enough to bring a plan within 0.01% of the optimum."""
+"""On the paper's example, enough to bring a plan within 0.1% of the optimum."""
 
 _WORK = 1e9
 
@@ -24,7 +24,7 @@ _WORK = 1e9
 class Responses:
     """`gram` is K, the time mean of the product of two candidates' own grid power, and `discomfort` is φ.
 
-    Under a recorded wind K is taken over metering intervals, and `shortfall` holds load less wind in each of them.
+    Where import is metered, K is taken over metering intervals, and `shortfall` holds load less wind in each of them.
     """
 
     gram: Floats
@@ -59,7 +59,7 @@ def measure_responses(
     pairs = np.column_stack(np.broadcast_arrays(np.atleast_1d(positions), ramps))
     lineup = line_up(scenario, [Distribution.of(position, 1.0, ramp) for position, ramp in pairs], homes, seed)
     if has_long_run(scenario):
-        switches = max(switches, int(switches / 10 * LongRun(scenario).memory))
+        switches = max(switches, int(1000 * LongRun(scenario).memory))
         stretches = over_long_run(scenario, lineup, seed, switches, _WORK, progress)
     else:
         stretches = over_periods(scenario, lineup, seed, switches // 10, _WORK / 2, progress)
@@ -72,6 +72,6 @@ def measure_responses(
         gram += scaled @ scaled.T
         discomfort += intervals.discomfort @ intervals.duration_s
         total_s += intervals.duration_s.sum()
-        if isinstance(scenario.wind, RecordedWind):
+        if scenario.is_metered:
             shortfalls.append(intervals.load - intervals.wind)
     return Responses(gram / total_s, discomfort / total_s, np.hstack(shortfalls) if shortfalls else None)

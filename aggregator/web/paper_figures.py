@@ -171,7 +171,7 @@ def _draw_closed_form(page: Page, scenario: Scenario, solved: ClosedForm, seed: 
     )
     page.figure(figure)
     lineup = large_fleets(scenario, [solved.distribution, exact], seed)
-    simulated = [outcome.cost.total for outcome, _ in estimate(scenario, lineup, seed, _PRECISION)]
+    simulated = [found.outcome.cost.total for found in estimate(scenario, lineup, seed, _PRECISION)]
     return {
         "closed form, predicted": solved.predicted_cost.total,
         "closed form, simulated": simulated[0],

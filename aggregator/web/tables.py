@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from aggregator.planning.plan import Plan
 from common.scenario.drivers import period_of
-from common.scenario.schema import HouseLoad, RecordedWind, Scenario
+from common.scenario.schema import Scenario
 
 if TYPE_CHECKING:
     from aggregator.planning.sweep import SweepPoint
@@ -20,7 +20,7 @@ _MOST_ROWS = 30
 
 def power_unit(scenario: Scenario) -> str:
     """What follows the name of a power: ideal loads under a Markov wind have no unit."""
-    return " kW" if isinstance(scenario.load, HouseLoad) or isinstance(scenario.wind, RecordedWind) else ""
+    return " kW" if scenario.is_metered else ""
 
 
 def distribution_table(plan: Plan, homes: int) -> Table:
@@ -56,7 +56,7 @@ def describe_run(comparison: "Comparison") -> str:
     when = f"from {period.start} to {period.end - dt.timedelta(1)} ({period.timezone})"
     text = f"{homes:,} home{'s' * (homes > 1)} {'in the long run' if comparison.long_run else when}"
     text += f", gamma {scenario.cost.gamma:g}. Figures are per home."
-    if isinstance(scenario.wind, RecordedWind):
+    if scenario.is_metered:
         text += " Import is in 15-minute means; own grid, its upper bound, is what the homes would report."
     return text
 
@@ -88,7 +88,7 @@ def _cells(scenario: Scenario, outcome: "Outcome") -> dict[str, str]:
         "discomfort": round(outcome.discomfort, 8),
         "cost": outcome.cost.total,
     }
-    if isinstance(scenario.wind, RecordedWind):
+    if scenario.is_metered:
         figures[f"own grid{unit}"] = outcome.own_grid_mean
     figures[f"load{unit}"] = outcome.load_mean
     return {name: _number(value) for name, value in figures.items()}

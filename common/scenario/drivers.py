@@ -5,7 +5,7 @@ import math
 from bisect import bisect_left
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -20,8 +20,7 @@ from common.scenario.source import SeriesSource
 
 if TYPE_CHECKING:
     from common.scenario.series import Series
-
-Quantity = Literal["power", "temperature"]
+    from common.scenario.series.units import Quantity
 
 DAY_S = 86_400.0
 MAX_STEPS = 10_000_000
@@ -129,15 +128,17 @@ def period_of(scenario: Scenario) -> Period:
     sources = {quantity: part for quantity, part in parts.items() if isinstance(part, SeriesSource)}
     if not sources:
         return Period(start=DEFAULT_START, end=DEFAULT_START + dt.timedelta(DEFAULT_DAYS))
-    named = next((source.timezone for source in sources.values() if source.timezone), None)
-    recorded = [_series(source, quantity, named) for quantity, source in sources.items()]
-    zone = ZoneInfo(named or "UTC")
+    zones = [_zone_name(_series(source, quantity, None)) for quantity, source in sources.items()]
+    zone = ZoneInfo(next((name for name in zones if name != "UTC"), "UTC"))
+    recorded = [_series(source, quantity, zone.key) for quantity, source in sources.items()]
+    # A typical year serves any dates.
+    recorded = [series for series in recorded if not series.typical_year] or recorded[:1]
     start = dt.datetime.fromtimestamp(max(series.start_s for series in recorded) - 1, zone).date() + dt.timedelta(1)
     end = dt.datetime.fromtimestamp(min(series.end_s for series in recorded), zone).date()
     if end <= start:
         files = " and ".join(str(source.file) for source in sources.values())
         raise InputError(f"{files}: no whole day is covered. Add a [period], or use files of the same dates.")
-    return Period(start=start, end=end, timezone=zone.key)
+    return validate(Period, {"start": start, "end": end, "timezone": zone.key}, "the period of the files")
 
 
 def between(scenario: Scenario, start: dt.date | None, end: dt.date | None) -> Scenario:
@@ -149,7 +150,7 @@ def between(scenario: Scenario, start: dt.date | None, end: dt.date | None) -> S
     if end <= start:
         raise InputError(f"the period would run from {start} to {end}. Give an --end that comes after --start.")
     wind = scenario.wind
-    if isinstance(wind, RecordedWind):
+    if isinstance(wind, RecordedWind) and wind.mean_kw_per_home is not None:
         wind = wind.model_copy(update={"mean_over": wind.mean_over or whole})
     period = validate(Period, {"start": start, "end": end, "timezone": whole.timezone}, "--start and --end")
     return scenario.model_copy(update={"period": period, "wind": wind})
@@ -196,12 +197,16 @@ def _check_switches(rates: list[list[float]] | None, table: str, duration: float
 
 def _recorded_wind(source: RecordedWind, period: Period, homes: int, epoch_s: Floats) -> Floats:
     series = _series(source, "power", period.timezone)
-    wind_kw = np.maximum(series.sample(epoch_s), 0.0)
+    wind_kw = series.sample(epoch_s)
     if source.mean_kw_per_home is None:
+        if not series.unit_known:
+            raise InputError(
+                f"{source.file}: states no unit of power. Set wind.unit, such as kW or MW, or wind.mean_kw_per_home."
+            )
         return wind_kw / homes
     start_s, end_s = (source.mean_over or period).epochs_s
     minutes_s = start_s + 60.0 * (np.arange(count_steps(end_s - start_s, 60.0)) + 0.5)
-    mean_kw = float(np.maximum(series.sample(minutes_s), 0.0).mean())
+    mean_kw = float(series.sample(minutes_s).mean())
     if mean_kw == 0.0 and source.mean_kw_per_home:
         raise InputError(
             f"{source.file}: no wind in the whole period, so it cannot be scaled to wind.mean_kw_per_home. "
@@ -213,7 +218,7 @@ def _recorded_wind(source: RecordedWind, period: Period, homes: int, epoch_s: Fl
 _recent: dict[tuple[object, ...], "Series"] = {}
 
 
-def _series(source: SeriesSource, quantity: Quantity, timezone: str | None) -> "Series":
+def _series(source: SeriesSource, quantity: "Quantity", timezone: str | None) -> "Series":
     """Read a file once for all the runs of a plan or a comparison, and again if it changes."""
     from common.scenario.series import read_series
 
@@ -222,9 +227,19 @@ def _series(source: SeriesSource, quantity: Quantity, timezone: str | None) -> "
     except (OSError, ValueError):
         return read_series(source, quantity, timezone)
     reading = source.model_dump_json(include=set(SeriesSource.model_fields))
-    key = (reading, quantity, timezone, status.st_ino, status.st_mtime_ns, status.st_size)
-    if key not in _recent:
-        if len(_recent) >= 4:
+    key = (reading, quantity, status.st_ino, status.st_mtime_ns, status.st_size)
+    if (series := _recent.get((key, timezone))) is None:
+        if len(_recent) >= 8:
             _recent.clear()
-        _recent[key] = read_series(source, quantity, timezone)
-    return _recent[key]
+        series = _recent[key, timezone] = read_series(source, quantity, timezone)
+        if timezone is None:
+            _recent[key, _zone_name(series)] = series
+    return series
+
+
+def _zone_name(series: "Series") -> str:
+    """The file's zone as a period can name it. The Etc zones count hours westwards."""
+    if isinstance(series.zone, ZoneInfo):
+        return series.zone.key
+    hours, rest = divmod(series.zone.utcoffset(None) or dt.timedelta(), dt.timedelta(hours=1))
+    return f"Etc/GMT{-hours:+d}" if hours and not rest and -12 <= hours <= 14 else "UTC"

@@ -11,9 +11,6 @@ from common.scenario.chains import STREAM_MODULUS, Floats, Levels, occupancy
 from common.scenario.schema import ConstantLoad, LinearLoad, Scenario, check_homes
 from common.scenario.seeds import generator
 
-FIRST_HOLD = 0.3
-"""A thermostat's guess at its holding duty, before it has learnt any."""
-
 
 @dataclass(frozen=True, eq=False)
 class Homes:

@@ -91,6 +91,12 @@ class LinearLoad(Section):
     rated_power: Positive
     spread: Spread = 0.0
 
+    @model_validator(mode="after")
+    def _check_reach(self) -> Self:
+        if not self.leak_rate and self.heating_rate * (1.0 + self.spread) > self.power_gain * self.rated_power:
+            raise ValueError("full power cannot stop the temperature: raise `rated_power`, or give a `leak_rate`")
+        return self
+
     @property
     def full_power(self) -> float:
         return self.rated_power
@@ -225,6 +231,12 @@ class RecordedWind(SeriesSource):
     mean_kw_per_home: NotNegative | None = None
     mean_over: Period | None = None
 
+    @model_validator(mode="after")
+    def _check_mean(self) -> Self:
+        if self.mean_over is not None and self.mean_kw_per_home is None:
+            raise ValueError("`mean_over` needs `mean_kw_per_home`")
+        return self
+
 
 class SineWeather(Section):
     """Outdoor temperature as a daily sine in local time; a constant when the amplitude is 0."""
@@ -278,6 +290,11 @@ class Scenario(Section):
     def unit_s(self) -> float:
         """The unit of time of the scenario's rates: an hour for houses, a minute for the ideal loads."""
         return 3600.0 if isinstance(self.load, HouseLoad) else 60.0
+
+    @property
+    def is_metered(self) -> bool:
+        """Whether the cost is taken on the microgrid's import in 15-minute means, and not on the homes' own figures."""
+        return isinstance(self.load, HouseLoad) or isinstance(self.wind, RecordedWind)
 
     def with_homes(self, homes: int | None) -> "Scenario":
         """The scenario with a fleet of another size."""
