@@ -3,8 +3,6 @@
 from collections import deque
 from random import Random
 
-from paho.mqtt.client import topic_matches_sub
-
 from aggregator.service import history
 from aggregator.service.aggregator import Aggregator
 from aggregator.service.enrolment import enrol
@@ -83,7 +81,7 @@ class Wire:
             answer
             for name in listeners
             if name in self.members and name not in self.offline
-            if audience != "cohort" or topic_matches_sub(self.members[name].subscriptions[-1], message.topic)
+            if audience != "cohort" or message.topic.startswith(self.members[name].subscriptions[-1][:-1])
             for answer in self.members[name].receive(self.now, message)
         ]
 

@@ -1,0 +1,36 @@
+"""Run each comparison side by side, and print the ratios. Name some to run only those."""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import fan_out, numerics, reports
+from common.terminal import print_table
+
+BENCHMARKS = {
+    "simulator": numerics.simulator,
+    "start-up": numerics.start_up,
+    "planner": numerics.planner,
+    "growth": numerics.growth,
+    "throughput": reports.throughput,
+    "fan-out": fan_out.fan_out,
+    "home": reports.home,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="|".join(BENCHMARKS))
+    names = parser.parse_args().names or list(BENCHMARKS)
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"no benchmark {unknown.pop()}")
+    rows = []
+    for name in names:
+        print(f"{name} ...", file=sys.stderr)
+        with tempfile.TemporaryDirectory() as folder:
+            rows += [row.cells() for row in BENCHMARKS[name](Path(folder))]
+    print_table(["what", "zwind", "against", "ratio", "target", ""], rows)
+
+
+main()

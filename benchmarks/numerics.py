@@ -1,0 +1,82 @@
+"""The simulator, the planner and the command line, each beside its peer."""
+
+import datetime as dt
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from aggregator.planning.distribution import Distribution
+from aggregator.planning.exact import plan_exact
+from aggregator.planning.plan import write_plan
+from aggregator.simulation.baselines import compare_policies
+from aggregator.simulation.fleet import Fleet
+from benchmarks.gridlabd_houses import time_gridlabd
+from benchmarks.measuring import ROOT, ZWIND, Row, run_process, seconds_of, side_by_side, summer_scenario
+from common.scenario.drivers import period_of
+from common.scenario.schema import load_scenario
+from common.scenario.seeds import generator
+
+
+def simulator(folder: Path) -> Iterator[Row]:
+    scenario, homes, steps = load_scenario(summer_scenario(folder)[1]), 10_000, 30 * 1440
+
+    def ours() -> float:
+        fleet = Fleet.draw(scenario, homes, seed=0, slots=steps)
+        fleet.assign(*Distribution.of([0.25, 0.5, 1.0]).sample(homes, generator(0, "thresholds")))
+        return homes * steps / seconds_of(lambda: fleet.advance(steps))
+
+    fast, slow = side_by_side(ours, lambda: time_gridlabd()["house_steps_per_s"], repeats=3)
+    yield Row(
+        "house-steps a second, against GridLAB-D", f"{fast / 1e6:,.0f} M", f"{slow:,.0f}", fast / slow, 1000, True
+    )
+
+
+def start_up(_folder: Path) -> Iterator[Row]:
+    for what, command, imports in [
+        ("zwind plan paper.toml", ["plan", ROOT / "examples/paper.toml"], "numba, scipy.optimize"),
+        ("zwind --help", ["--help"], "typer"),
+    ]:
+        ours, peer = side_by_side(
+            lambda command=command: run_process(ZWIND, *command)[0],
+            lambda imports=imports: run_process(sys.executable, "-c", f"import {imports}")[0],
+            repeats=7,
+        )
+        yield Row(f"{what}, against importing {imports}", f"{ours:.3f} s", f"{peer:.3f} s", ours / peer, 3)
+
+
+def planner(folder: Path) -> Iterator[Row]:
+    name, path = summer_scenario(folder)
+    scenario = load_scenario(path)
+    planned = plan_exact(scenario).distribution
+    ours, peer = side_by_side(
+        lambda: seconds_of(lambda: plan_exact(scenario)),
+        lambda: seconds_of(lambda: compare_policies(scenario, planned)),
+    )
+    yield Row(f"planning {name}, against its five policies", f"{ours:.2f} s", f"{peer:.2f} s", ours / peer, 2)
+
+
+def growth(folder: Path) -> Iterator[Row]:
+    """Time is taken in this process, where start-up cannot flatter the ratio; memory from whole commands."""
+    path = summer_scenario(folder)[1]
+    scenario = load_scenario(path)
+    plan = plan_exact(scenario)
+    write_plan(plan, folder / "plan.json")
+    start = period_of(scenario).start
+
+    def options(homes: int, days: int) -> tuple[object, ...]:
+        return "--plan", folder / "plan.json", "--homes", homes, "--end", start + dt.timedelta(days)
+
+    def seconds(homes: int, days: int) -> float:
+        period = period_of(scenario).model_copy(update={"end": start + dt.timedelta(days)})
+        sized = scenario.with_homes(homes).model_copy(update={"period": period})
+        return seconds_of(lambda: compare_policies(sized, plan.distribution))
+
+    for what, small, large in [("homes", (1000, 92), (10_000, 92)), ("period", (1000, 18), (1000, 180))]:
+        small_s, large_s = side_by_side(lambda s=small: seconds(*s), lambda s=large: seconds(*s), repeats=3)
+        yield Row(f"time at ten times the {what}", f"{large_s:.2f} s", f"{small_s:.2f} s", large_s / small_s, 11)
+        small_mb, large_mb = (run_process(ZWIND, "simulate", path, *options(*size))[1] for size in (small, large))
+        yield Row(
+            f"memory at ten times the {what}", f"{large_mb:.0f} MB", f"{small_mb:.0f} MB", large_mb / small_mb, 1.25
+        )
+    peak_mb = run_process(ZWIND, "simulate", path, *options(1_000_000, 1))[1]
+    yield Row("memory for a million homes", f"{peak_mb:.0f} MB", "1000 MB", peak_mb / 1000, 1)
