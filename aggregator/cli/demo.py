@@ -1,3 +1,6 @@
+import contextlib
+import sys
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -26,6 +29,7 @@ def command(
     days: Annotated[float, typer.Option(help="How long the live run lasts, in simulated days.")] = 1.0,
     broker: Annotated[str | None, typer.Option(help="mqtt://HOST:PORT, in place of the embedded broker.")] = None,
     report: Annotated[Path, typer.Option(help="Where to write the report.")] = Path("zwind-demo.html"),
+    keep: Annotated[bool, typer.Option("--keep", help="Keep the dashboard up afterwards, until Ctrl-C.")] = False,
     soft: Soft = False,
     seed: Seed = 0,
     as_json: JsonFlag = False,
@@ -41,20 +45,31 @@ def command(
     # A request to stop cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
-    from aggregator.demo.run import SYNTHETIC, run_demo
+    from aggregator.demo.run import SYNTHETIC, finished_demo
     from aggregator.web.simulation_report import write_simulation_report
 
     path = path or SYNTHETIC
     scenario = open_scenario(path, homes, None, None)
     check_output(report, scenario, path)
-    demo = run_demo(path, scenario, days, seed, soft, broker)
     title = scenario.name or path.stem
-    write_simulation_report(report, title, demo.comparison, demo.planned)
-    summary = _summary(demo) | {"scenario": title, "report": str(report.absolute())}
-    if as_json:
-        print_json(summary)
-    else:
-        _print(demo, summary)
+    with finished_demo(path, scenario, days, seed, soft, broker) as demo:
+        write_simulation_report(report, title, demo.comparison, demo.planned)
+        summary = _summary(demo) | {"scenario": title, "report": str(report.absolute())}
+        if as_json:
+            print_json(summary)
+        else:
+            _print(demo, summary)
+        if keep:
+            _wait_for_interrupt(demo.dashboard_url)
+
+
+def _wait_for_interrupt(url: str) -> None:
+    """The demo has done its work by now, so Ctrl-C is its ordinary end."""
+    with contextlib.suppress(KeyboardInterrupt):
+        sys.stdout.flush()
+        print(f"The dashboard stays at {url} until Ctrl-C.", file=sys.stderr, flush=True)
+        while True:
+            time.sleep(1)
 
 
 def _summary(demo: "Demo") -> dict[str, Any]:

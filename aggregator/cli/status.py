@@ -17,6 +17,7 @@ def command(
     from aggregator.service.registry import read_homes
     from aggregator.service.site import Site
     from aggregator.service.status import noted_live, site_status
+    from common.logs import printable
 
     with Site(site).open_store() as store:
         status = site_status(store, Site(site).settings.name, noted_live(store, time.time()))
@@ -30,14 +31,17 @@ def command(
     def show(value: object) -> str:
         return "-" if value is None else f"{value:,.3f}" if isinstance(value, float) else str(value)
 
-    print(f"{status['name']} ({status['site']}): {'running' if status['running'] else 'stopped'}")
+    print(f"{printable(status['name'])} ({status['site']}): {'running' if status['running'] else 'stopped'}")
     print(f"homes       {status['homes']:,} in {status['cohorts']:,} cohorts, {status['homes_online']:,} online")
     print(f"wind        {show(status['wind_kw'])} kW, allowance {show(status['allowance'])}")
     print(f"last sum    grid {show(status['grid_mean'])} kW a home, discomfort {show(status['discomfort'])}")
+    if last := status["last_sum"]:
+        scaled = f", scaled up from {last['homes_summed']:,} homes" if last["homes_summed"] < last["homes"] else ""
+        print(f"import      about {show(last['import_kw'])} kW, at most {show(last['grid_kw'])} kW{scaled}")
     print(f"windows     {status['windows_complete']:,} of the last {status['windows_total']:,} cohort windows complete")
     print(f"plan        {show(status['plan'])}{', learning frozen' if status['frozen'] else ''}")
     for text in status["alarms"].values():
-        print(f"ALARM       {text}")
+        print(f"ALARM       {printable(text)}")
     if homes:
         print()
         print_table(columns, [[show(getattr(home, column)) for column in columns] for home in listed])

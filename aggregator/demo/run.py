@@ -1,6 +1,10 @@
 """The demo from end to end: plan, run the plan live, and compare it with the baselines."""
 
 import asyncio
+import secrets
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +14,8 @@ from aggregator.demo.stage import Stage, staged
 from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import best_distributions
 from aggregator.simulation.baselines import Comparison, check_comparison, compare_policies
+from aggregator.web.dashboard.pulse import Pulse
+from aggregator.web.dashboard.server import serving_dashboard
 from common.scenario.schema import Scenario
 from common.terminal import progress
 
@@ -22,23 +28,34 @@ class Demo:
     comparison: Comparison
     records: Records
     agreement: dict[str, dict[str, float]]
+    dashboard_url: str
 
 
-def run_demo(path: Path, scenario: Scenario, days: float, seed: int, soft: bool, broker_url: str | None) -> Demo:
+@contextmanager
+def finished_demo(
+    path: Path, scenario: Scenario, days: float, seed: int, soft: bool, broker_url: str | None
+) -> Iterator[Demo]:
+    """Run the demo. Its dashboard stays up for the length of the block."""
     check_comparison(scenario)
-    with staged(path, scenario.fleet.homes, days, seed, broker_url) as stage:
+    token = secrets.token_hex(8)
+    with (
+        staged(path, scenario.fleet.homes, days, seed, broker_url) as stage,
+        serving_dashboard(stage.site, "127.0.0.1", 0, demo_token=token) as dashboard,
+    ):
+        url = f"{dashboard.url}#token={token}"
+        print(f"Dashboard: {url}", file=sys.stderr, flush=True)
         with progress("Planning") as show:
             [(planned, cost)] = best_distributions(scenario, [scenario.cost.gamma], soft, seed, show)
         stage.adopt(planned, "exact-soft" if soft else "exact", cost.total)
-        records = asyncio.run(_live(stage))
+        records = asyncio.run(_live(stage, dashboard.pulse))
         agreement = live_and_simulated(stage, records, seed)
-    with progress("Simulating the baselines") as show:
-        comparison = compare_policies(scenario, planned, seed=seed, progress=show)
-    return Demo(planned, comparison, records, agreement)
+        with progress("Simulating the baselines") as show:
+            comparison = compare_policies(scenario, planned, seed=seed, progress=show)
+        yield Demo(planned, comparison, records, agreement, url)
 
 
-async def _live(stage: Stage) -> Records:
-    async with stage.new_service() as service:
+async def _live(stage: Stage, pulse: Pulse) -> Records:
+    async with stage.new_service() as service, pulse.following(service):
         conductor = Conductor(service, stage.homes, stage.clock)
         await conductor.start()
         with progress(f"Running {stage.homes.count:,} homes over MQTT") as show:

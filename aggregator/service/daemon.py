@@ -1,5 +1,6 @@
-"""The service as a process: on the system clock, until it is told to stop."""
+"""The service as a process: on the system clock, with its dashboard, until it is told to stop."""
 
+import asyncio
 import logging
 import time
 from pathlib import Path
@@ -7,10 +8,14 @@ from pathlib import Path
 from aggregator.service.plans import adopt_plan, current_plan
 from aggregator.service.runner import Service
 from aggregator.service.site import Site
+from aggregator.web.dashboard.pulse import Pulse
 from common.clock import SystemClock
 from common.scenario.schema import load_scenario
 from common.stopping import until_stopped
-from common.terminal import progress
+
+log = logging.getLogger(__name__)
+
+_PROBLEM_CHECK_S = 2.0
 
 
 def plan_first(site: Site, scenario_path: Path, *, soft: bool) -> None:
@@ -20,12 +25,33 @@ def plan_first(site: Site, scenario_path: Path, *, soft: bool) -> None:
         if (current := current_plan(store)) is None or current.source == "default":
             from aggregator.planning.exact import plan_exact
 
-            with progress("planning") as show:
-                plan = plan_exact(scenario, soft=soft, seed=site.settings.seed, progress=show)
-            adopt_plan(store, plan.distribution, plan.method, plan.cost.total, time.time())
+            log.info("planning on %s", scenario_path, extra={"event": "planning"})
+            plan = plan_exact(scenario, soft=soft, seed=site.settings.seed)
+            number = adopt_plan(store, plan.distribution, plan.method, plan.cost.total, time.time())
+            log.info("following the new plan %d", number, extra={"event": "planned", "plan": number})
 
 
-async def serve(site: Site) -> None:
-    logging.basicConfig(level=logging.INFO)
-    async with Service(site, SystemClock()) as service:
-        await until_stopped(service.run())
+async def serve(site: Site, pulse: Pulse) -> None:
+    async with Service(site, SystemClock()) as service, pulse.following(service):
+        fleet = service.aggregator.fleet
+        extra = {"event": "started", "site": fleet.site, "homes": len(fleet.homes)}
+        log.info("serving %d homes of the site %s", len(fleet.homes), fleet.site, extra=extra)
+        watch = asyncio.create_task(_log_problems(service))
+        try:
+            await until_stopped(service.run())
+        finally:
+            watch.cancel()
+    log.info("stopped", extra={"event": "stopped"})
+
+
+async def _log_problems(service: Service) -> None:
+    """Each problem once when it begins and once when it ends."""
+    before: dict[str, str] = {}
+    while True:
+        await asyncio.sleep(_PROBLEM_CHECK_S)
+        problems = service.problems()
+        for code in problems.keys() - before.keys():
+            log.warning("%s alarm: %s", code, problems[code], extra={"event": "alarm", "alarm": code})
+        for code in before.keys() - problems.keys():
+            log.info("%s alarm is over", code, extra={"event": "alarm-over", "alarm": code})
+        before = problems

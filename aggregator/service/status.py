@@ -1,11 +1,13 @@
 """How a site is doing, from its store and from what the running service knows."""
 
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel, ConfigDict
 
 from aggregator.service import history
-from aggregator.service.history import Outcome
-from aggregator.service.plans import current_plan
+from aggregator.service.estimates import discomfort_per_home, window_power
+from aggregator.service.history import Outcome, Window
 from aggregator.service.site import read_identity
 from aggregator.service.store import Store
 
@@ -13,46 +15,128 @@ RECENT_WINDOWS = 96
 SILENT_S = 30.0
 """A running service notes its state three times as often as this."""
 
+ALARMS = ("service", "broker", "store", "wind", "clock", "windows", "sums", "released")
 
-def site_status(store: Store, name: str, live: dict[str, Any] | None) -> dict[str, Any]:
-    """`live` is `Service.live()`, or None when no service runs. Window counts are of the last `RECENT_WINDOWS`."""
-    identity, plan, last = read_identity(store), current_plan(store), history.last_window(store) or 0
+
+class Described(BaseModel):
+    """A model whose fields' docstrings become the API's descriptions."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class LastSum(Described):
+    """The newest window that has a sum, scaled to the whole fleet."""
+
+    end: float
+    """When the window ended, in Unix seconds."""
+    grid_kw: float | None
+    """The homes' own grid power: an upper bound on the import."""
+    load_kw: float | None
+    """Estimated load. Null when the allowance was near 1 or unknown."""
+    import_kw: float | None
+    """Estimated import. Null when the wind was unknown."""
+    homes_summed: int
+    """Homes behind the sum. If fewer than `homes`, the powers are scaled up."""
+    homes: int
+    """Homes enrolled at the time."""
+
+
+class Status(Described):
+    """The site at this moment."""
+
+    site: str
+    """The site's id."""
+    name: str
+    running: bool
+    time: float | None
+    """Site time in Unix seconds. Null unless the service runs."""
+    homes: int
+    """Homes enrolled."""
+    homes_online: int
+    """Homes on the rosters of the last two windows, whichever had more."""
+    cohorts: int
+    rated_power_kw: float
+    """Of all enrolled homes."""
+    wind_kw: float | None
+    allowance: float | None
+    """The share of its rated power that wind covers for each home, 0 to 1."""
+    grid_mean: float | None
+    """Reported grid power per home in the last sum, kW."""
+    discomfort: float | None
+    """Mean squared excess over the comfort limit per home in the last sum."""
+    last_sum: LastSum | None
+    """Null if neither of the last two windows has a sum."""
+    plan: int | None
+    """The number of the plan that the site follows."""
+    frozen: bool
+    released: bool
+    windows_total: int
+    """Cohort windows in the last 96 windows."""
+    windows_complete: int
+    windows_pending: int
+    """Those of the newest window that are still being collected."""
+    outcomes: dict[str, int]
+    """Those cohort windows by outcome. `calling` and `open` are unfinished."""
+    refused: dict[str, int]
+    """Messages dropped since the service started, by reason."""
+    alarms: dict[str, str]
+    """What is wrong, by a fixed code."""
+
+
+class Census(NamedTuple):
+    """The counts that take long in a large site, so that a caller may keep them for a while."""
+
+    homes: int
+    cohorts: int
+    rated_kw: float
+    outcomes: dict[Outcome, int]
+    pending: int
+    """Cohorts of the newest window that are still in their roll call or report."""
+
+
+def take_census(store: Store) -> Census:
+    last = history.last_window(store) or 0
     homes, cohorts, rated_kw = store.db.execute(
         "SELECT count(*), count(DISTINCT cohort), total(rated_power_kw) FROM homes"
     ).fetchone()
+    newest = history.count_outcomes(store, last)
     outcomes = history.count_outcomes(store, last - RECENT_WINDOWS + 1)
-    windows = list(history.read_windows(store, last - 1))
+    return Census(homes, cohorts, rated_kw, outcomes, newest[Outcome.CALLING] + newest[Outcome.OPEN])
+
+
+def site_status(store: Store, name: str, live: dict[str, Any] | None, census: Census | None = None) -> dict[str, Any]:
+    """A `Status` as JSON data. `live` is `Service.live()`, or None when no service runs."""
+    identity, census = read_identity(store), census or take_census(store)
+    window_s = identity.timing.window_s
+    windows = list(history.read_windows(store, (history.last_window(store) or 0) - 1))
     summed = next((window for window in reversed(windows) if window.grid_kw), None)
-    status = {
-        "site": identity.site,
-        "name": name,
-        "running": live is not None,
-        "homes": homes,
-        "homes_online": max((window.homes_listed for window in windows), default=0) if live else 0,
-        "cohorts": cohorts,
-        "rated_power_kw": rated_kw,
-        "wind_kw": live["wind_kw"] if live else None,
-        "allowance": live["allowance"] if live else None,
-        "grid_mean": fmean(summed.grid_kw) / summed.homes_summed if summed and summed.grid_kw else None,
-        "discomfort": (summed.discomfort or 0.0) / summed.homes_summed if summed else None,
-        "plan": plan.number if plan else None,
-        "frozen": store.get("frozen", False),
-        "released": store.get("released", False),
-        "windows_total": sum(outcomes.values()),
-        "windows_complete": outcomes[Outcome.COMPLETE],
-        "outcomes": {str(outcome): count for outcome, count in outcomes.items()},
-        "refused": live["refused"] if live else {},
-    }
-    alarms = dict(live["problems"]) if live else {"service": "the service is not running"}
-    # The newest window may be in the middle of its roll call.
-    failed = status["windows_total"] - status["windows_complete"] - sum(_pending(window) for window in windows[-1:])
-    if failed > 0.1 * status["windows_total"]:
-        alarms["windows"] = f"{failed} of the last {status['windows_total']} cohort windows have no sum"
-    if outcomes[Outcome.IMPOSSIBLE]:
-        alarms["sums"] = f"{outcomes[Outcome.IMPOSSIBLE]} recent cohort sums were impossible, and were set aside"
-    if status["released"]:
-        alarms["released"] = "the fleet is released: homes follow their own schedules"
-    return status | {"alarms": alarms}
+    # No window opens while the broker is away, and the rosters from before say nothing about the present.
+    fresh = [window for window in windows if live and window.window >= live["time"] // window_s - 2]
+    released = store.get("released", False)
+    return Status(
+        site=identity.site,
+        name=name,
+        running=live is not None,
+        time=live["time"] if live else None,
+        homes=census.homes,
+        homes_online=min(census.homes, max((window.homes_listed for window in fresh), default=0)),
+        cohorts=census.cohorts,
+        rated_power_kw=census.rated_kw,
+        wind_kw=live["wind_kw"] if live else None,
+        allowance=live["allowance"] if live else None,
+        grid_mean=fmean(summed.grid_kw) / summed.homes_summed if summed and summed.grid_kw else None,
+        discomfort=discomfort_per_home(summed) if summed else None,
+        last_sum=_last_sum(summed, window_s) if summed else None,
+        plan=store.get("plan"),
+        frozen=store.get("frozen", False),
+        released=released,
+        windows_total=sum(census.outcomes.values()),
+        windows_complete=census.outcomes[Outcome.COMPLETE],
+        windows_pending=census.pending,
+        outcomes={str(outcome): count for outcome, count in census.outcomes.items()},
+        refused=live["refused"] if live else {},
+        alarms=_alarms(live, census, released),
+    ).model_dump()
 
 
 def noted_live(store: Store, wall_time: float) -> dict[str, Any] | None:
@@ -61,5 +145,26 @@ def noted_live(store: Store, wall_time: float) -> dict[str, Any] | None:
     return live if live and wall_time - live["noted_at"] < SILENT_S else None
 
 
-def _pending(window: history.Window) -> int:
-    return window.cohorts - window.cohorts_complete
+def _last_sum(window: Window, window_s: int) -> LastSum:
+    power = window_power(window)
+    return LastSum(
+        end=(window.window + 1) * window_s,
+        grid_kw=power.grid_kw,
+        load_kw=power.load_kw,
+        import_kw=power.import_kw,
+        homes_summed=window.homes_summed,
+        homes=window.fleet_homes,
+    )
+
+
+def _alarms(live: dict[str, Any] | None, census: Census, released: bool) -> dict[str, str]:
+    alarms = dict(live["problems"]) if live else {"service": "the service is not running"}
+    total = sum(census.outcomes.values())
+    failed = total - census.outcomes[Outcome.COMPLETE] - census.pending
+    if failed > 0.1 * total:
+        alarms["windows"] = f"{failed} of the last {total} cohort windows have no sum"
+    if impossible := census.outcomes[Outcome.IMPOSSIBLE]:
+        alarms["sums"] = f"{impossible} recent cohort sums were impossible, and were set aside"
+    if released:
+        alarms["released"] = "the fleet is released: homes follow their own schedules"
+    return alarms

@@ -1,0 +1,1 @@
+"""The live dashboard with its JSON API, exports, health checks and metrics."""

@@ -1,0 +1,233 @@
+// Keeps the page up to date. All text goes in as text, never as markup.
+
+import { drawHistory, drawPlans, isCollecting, loadPlotly } from "./charts.js";
+import { confirmAction } from "./confirm.js";
+import { UNKNOWN, counted, dateAndTime, duration, figure, fixed, percent, power, powerUnit, timeOfDay } from "./format.js";
+import { Refusal, read, signOut } from "./service.js";
+
+const POLL_S = 2, LOST_AFTER_S = 10, MAX_PLANS = 1000;
+const ALARM_TITLES = {
+  service: "Service", broker: "No broker", store: "The store refuses writes", wind: "No wind reading", clock: "Clock",
+  windows: "Missing sums", sums: "Impossible sums", released: "Emergency release",
+};
+const GRAVE_ALARMS = ["service", "broker", "store", "released"];
+
+const element = (id) => document.getElementById(id);
+const seconds = () => Date.now() / 1000;
+let status = null, heardAt = null, asked = 0, hours = 24, planCount = 30;
+
+function make(tag, className, ...children) {
+  const made = Object.assign(document.createElement(tag), { className });
+  made.append(...children);
+  return made;
+}
+
+// Leaving what has not changed keeps the focus and a selection, and spares a screen reader.
+function fill(target, ...children) {
+  const draft = make("div", "", ...children);
+  if (draft.innerHTML !== target.innerHTML) target.replaceChildren(...draft.childNodes);
+}
+
+function tile(id, value, unit, note) {
+  fill(element(id).querySelector(".value"), value, make("small", "", value === UNKNOWN ? "" : ` ${unit}`));
+  fill(element(id).querySelector(".note"), note);
+}
+
+function showState(text, tone) {
+  element("state").className = `state ${tone}`;
+  fill(element("state"), text);
+  document.title = `${tone === "good" || !tone ? "" : `(${text}) `}${status ? `${status.name} · ` : ""}zwind`;
+}
+
+function showHeader() {
+  const codes = Object.keys(status.alarms);
+  fill(element("name"), status.name);
+  if (status.phase !== "running") {
+    showState({ starting: "Starting", stalled: "Stalled", ended: "Ended" }[status.phase], status.phase === "stalled" ? "grave" : "");
+  } else if (codes.length) {
+    const tone = codes.some((code) => GRAVE_ALARMS.includes(code)) ? "grave" : "warn";
+    showState(status.released ? "Released" : counted(codes.length, "alarm"), tone);
+  } else {
+    showState("Running, no alarms", "good");
+  }
+  const clock = status.time === null ? "" : dateAndTime(status.time, { timeZoneName: "short" });
+  fill(element("clock"), clock && status.simulated ? `${clock}, simulated` : clock);
+  fill(element("alarms"), ...codes.map((code) => make(
+    "p", `banner ${GRAVE_ALARMS.includes(code) ? "grave" : "warn"}`,
+    make("strong", "", `${ALARM_TITLES[code] ?? code}: `), status.alarms[code],
+  )));
+  let notice = "";
+  if (status.simulated && status.phase === "ended") notice = "The simulated run has ended. This is its last moment.";
+  else if (!status.homes) notice = "No home is enrolled yet. Add homes with “zwind enroll”.";
+  else if (status.running && !status.windows_total) notice = `The first sums come when a whole window of ${duration(status.window_s)} has passed.`;
+  fill(element("notice"), notice);
+  element("notice").hidden = !notice;
+}
+
+function showTiles() {
+  const unit = powerUnit(status.rated_power_kw), last = status.last_sum;
+  tile("wind", power(status.wind_kw, unit), unit.name, status.allowance === null ? "" : `allowance ${fixed(100 * status.allowance, 0)}%`);
+  if (last) {
+    const isOld = (status.time ?? seconds()) - last.end > 12 * 3600;
+    const until = `to ${(isOld ? dateAndTime : timeOfDay)(last.end)}`;
+    const scaled = last.homes_summed < last.homes ? `, scaled up from ${counted(last.homes_summed, "home")}` : "";
+    tile("import", power(last.import_kw, unit), unit.name, `at most ${power(last.grid_kw, unit)} ${unit.name}, ${until}${scaled}`);
+    tile("discomfort", fixed(status.discomfort, 3), "°C²", `per home, ${until}`);
+  } else {
+    for (const id of ["import", "discomfort"]) tile(id, UNKNOWN, "", "no recent sum");
+  }
+  const fleet = `${counted(status.cohorts, "cohort")}, rated ${power(status.rated_power_kw, unit)} ${unit.name}`;
+  tile("online", status.windows_total ? figure(status.homes_online) : UNKNOWN, `of ${figure(status.homes)}`,
+    status.windows_total ? fleet : `${figure(status.homes)} enrolled, before the first roll call`);
+  const { windows_complete: complete, windows_pending: waiting } = status, total = status.windows_total - waiting;
+  tile("complete", total ? percent(complete / total) : UNKNOWN, "",
+    [total && `${figure(complete)} of ${figure(total)}`, waiting && `${figure(waiting)} open`].filter(Boolean).join(", "));
+}
+
+function showControls() {
+  element("release").disabled = false;
+  element("release").classList.toggle("danger", !status.released);
+  fill(element("release"), status.released ? "End the release" : "Emergency release");
+  element("freeze").disabled = false;
+  element("freeze").hidden = !status.learning_enabled;
+  fill(element("freeze"), status.frozen ? "Unfreeze learning" : "Freeze learning");
+  fill(element("learning"), `Learning is ${!status.learning_enabled ? "off" : status.frozen ? "frozen" : "on"}`);
+  element("sign-out").hidden = !status.signed_in;
+  const refused = Object.entries(status.refused).map(([reason, count]) => `${figure(count)} ${reason}`);
+  fill(element("refused"), refused.length ? `Messages dropped: ${refused.join(", ")}` : "");
+}
+
+function showLost(reason = "") {
+  const since = heardAt === null ? "" : ` The figures below are from ${dateAndTime(heardAt, { second: "2-digit" })}.`;
+  fill(element("lost"), `This page has lost the service, and keeps trying.${since} ${reason}`);
+  element("lost").hidden = false;
+  document.body.classList.add("lost");
+  showState("No connection", "grave");
+}
+
+async function showHistory(history) {
+  const { points, step_s: stepS } = history;
+  const settled = points.filter((point) => !isCollecting(point, stepS, status));
+  const scaled = settled.filter((point) => point.scaled).length, gaps = settled.filter((point) => point.grid_kw === null).length;
+  fill(element("step"), `means of ${duration(stepS)}`);
+  fill(element("basis"),
+    scaled ? `${figure(scaled)} of ${counted(points.length, "point")} scaled up from the complete cohorts. ` : "",
+    gaps ? `${counted(gaps, "point")} without a sum left blank.` : "");
+  await loadPlotly();
+  drawHistory(history, status);
+}
+
+async function showPlans(answer) {
+  const { current, plans, total } = answer;
+  const listed = current && !plans.some((plan) => plan.number === current.number) ? [current, ...plans] : plans;
+  fill(element("plans"), ...listed.map((plan) => {
+    const isCurrent = plan.number === current?.number, button = make("button", "", "Go back");
+    button.dataset.plan = plan.number;
+    button.setAttribute("aria-label", `Go back to plan ${plan.number}`);
+    return make("tr", isCurrent ? "current" : "",
+      make("td", "", plan.number),
+      make("td", "wide", dateAndTime(plan.time)),
+      make("td", "", plan.source),
+      make("td", "number", plan.estimated_cost?.toPrecision(4) ?? UNKNOWN),
+      make("td", "number wide", fixed(plan.mean_position, 3)),
+      make("td", "", isCurrent ? "Current" : button));
+  }));
+  element("older").hidden = plans.length >= Math.min(total, MAX_PLANS);
+  await loadPlotly();
+  drawPlans(answer);
+}
+
+// A part of the page that is fetched again only when its address, or something that it depends on, has changed.
+function panel(path, depends, show) {
+  let shownPath = null, shown = null, busy = false, restUntil = 0;
+  return async function update(redraw = false) {
+    const wantedPath = path(), wanted = JSON.stringify(depends()), began = seconds();
+    if (redraw) shownPath = null;
+    if (busy || (wantedPath === shownPath && (wanted === shown || began < restUntil))) return;
+    busy = true;
+    try {
+      const answer = await read(wantedPath);
+      restUntil = seconds() + Math.min(30, 4 * (seconds() - began));
+      await show(answer);
+      [shownPath, shown] = [wantedPath, wanted];
+    } catch (failure) {
+      if (failure instanceof Refusal) fill(element("step"), `The charts are not up to date. ${failure.message}`);
+      else console.warn(failure);
+    } finally {
+      busy = false;
+    }
+  };
+}
+
+const progress = () => [status.outcomes, status.last_sum, status.homes, status.phase, Math.floor(2 * status.time / status.window_s)];
+const panels = [
+  panel(() => `history?hours=${hours}`, progress, showHistory),
+  panel(() => `plans?last=${planCount}`, () => [status.plan, Math.floor(seconds() / 15), ...progress()], showPlans),
+];
+
+async function refresh(redraw = false) {
+  const mine = ++asked;
+  let answer;
+  try {
+    answer = await read("status", LOST_AFTER_S);
+  } catch (failure) {
+    // The session has ended, and this address now serves the sign-in page.
+    if (failure.status === 401) location.reload();
+    if (mine === asked) showLost(failure instanceof Refusal ? failure.message : "");
+    return;
+  }
+  if (mine !== asked) return;
+  [status, heardAt] = [answer, seconds()];
+  element("lost").hidden = true;
+  document.body.classList.remove("lost");
+  showHeader();
+  showTiles();
+  showControls();
+  for (const update of panels) update(redraw);
+}
+
+function ask(action) {
+  confirmAction(action, status.actions_enabled, () => refresh(true));
+}
+
+element("release").onclick = () => {
+  const stagger = status.stagger_s ? `, spread over ${duration(status.stagger_s)}` : "";
+  ask(status.released
+    ? { title: "End the release?", text: `Homes follow the wind and the plan again${stagger}.`, label: "End the release", method: "DELETE", path: "release" }
+    : {
+      title: "Release all homes?", label: "Release all homes", method: "POST", path: "release", danger: true,
+      text: `Every home returns to its own schedule and ignores the wind${stagger}. This holds until you end it.`,
+    });
+};
+element("freeze").onclick = () => ask(status.frozen
+  ? { title: "Unfreeze learning?", text: "The site may replace its plan with one that it learns.", label: "Unfreeze", method: "DELETE", path: "freeze" }
+  : { title: "Freeze learning?", text: "The site keeps its current plan until you unfreeze it.", label: "Freeze", method: "POST", path: "freeze" });
+element("plans").onclick = ({ target: { dataset: { plan } } }) => {
+  if (!plan) return;
+  const text = "Homes get thresholds from that plan. Learning freezes, or it would soon undo your choice.";
+  ask({ title: `Go back to plan ${plan}?`, text, label: "Go back", method: "POST", path: `plans/${plan}/follow` });
+};
+element("spans").onclick = ({ target }) => {
+  if (!target.dataset.hours) return;
+  hours = Number(target.dataset.hours);
+  for (const button of element("spans").children) button.setAttribute("aria-pressed", button === target);
+  refresh();
+};
+element("older").onclick = () => {
+  planCount = Math.min(MAX_PLANS, 4 * planCount);
+  refresh();
+};
+element("sign-out").onclick = signOut;
+matchMedia("(prefers-color-scheme: dark)").onchange = () => refresh(true);
+
+// A tab in the background, or on a machine that slept, polls seldom. Its old figures must not pass for fresh ones.
+document.onvisibilitychange = () => {
+  if (document.hidden) return;
+  if (heardAt !== null && seconds() - heardAt > LOST_AFTER_S) showLost();
+  refresh();
+};
+
+for (;;) {
+  await refresh().catch(reportError);
+  await new Promise((resolve) => setTimeout(resolve, POLL_S * 1000));
+}

@@ -1,0 +1,44 @@
+// Numbers and times as the page writes them. Times are in the browser's zone.
+
+export const UNKNOWN = "–";
+
+export function figure(value) {
+  if (value === null) return UNKNOWN;
+  return value.toLocaleString("en", Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
+}
+
+export function fixed(value, digits) {
+  return value === null ? UNKNOWN : value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+}
+
+// Rounded down, so that 100% means all.
+export function percent(share) {
+  return `${Math.floor(share * 1000 + 1e-9) / 10}%`;
+}
+
+export function powerUnit(ratedKw) {
+  return ratedKw >= 10_000 ? { name: "MW", kw: 1000 } : { name: "kW", kw: 1 };
+}
+
+export function power(kw, unit) {
+  if (kw === null) return UNKNOWN;
+  const value = kw / unit.kw;
+  return fixed(value, value >= 100 || value === 0 ? 0 : value >= 10 ? 1 : 2);
+}
+
+export function counted(count, noun) {
+  return `${figure(count)} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export function duration(seconds) {
+  if (seconds < 120) return `${figure(seconds)} s`;
+  return seconds < 7200 ? `${figure(seconds / 60)} min` : `${figure(seconds / 3600)} h`;
+}
+
+export function timeOfDay(time, options = {}) {
+  return new Date(time * 1000).toLocaleString("en-GB", { hour: "2-digit", minute: "2-digit", ...options });
+}
+
+export function dateAndTime(time, options = {}) {
+  return timeOfDay(time, { day: "numeric", month: "short", year: "numeric", ...options });
+}

@@ -1,0 +1,109 @@
+"""What the routes know of the site."""
+
+import datetime as dt
+import time
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Query, Request
+
+from aggregator.service.settings import Settings
+from aggregator.service.site import Identity
+from aggregator.service.status import Census, Described, Status, site_status, take_census
+from aggregator.web.dashboard.access import Access
+from aggregator.web.dashboard.distribution import held_shares
+from aggregator.web.dashboard.pulse import Phase, Pulse
+from aggregator.web.dashboard.worker import Kept, StoreWorker
+
+
+class ServiceStatus(Status):
+    """The site at this moment: all of `zwind status --json`, and how the service is set up."""
+
+    phase: Phase
+    """`stalled` means that the service's loop has not turned for 30 s."""
+    simulated: bool
+    """Whether this is the demo, on simulated time."""
+    window_s: int
+    stagger_s: float
+    """The time over which homes take up a release or its end."""
+    learning_enabled: bool
+    actions_enabled: bool
+    """False while the site has no token."""
+    signed_in: bool
+    """Whether this request came with a browser's session."""
+
+
+@dataclass(frozen=True)
+class SiteView:
+    settings: Settings
+    identity: Identity
+    pulse: Pulse
+    access: Access
+    reader: StoreWorker
+    writer: StoreWorker
+    simulated: bool
+    census: Kept[Census] = field(default_factory=lambda: Kept(take_census))
+    held: Kept[list[float]] = field(default_factory=lambda: Kept(held_shares))
+
+    @property
+    def now(self) -> float:
+        live = self.pulse.live
+        return live["time"] if live else time.time()
+
+    async def status(self, *, signed_in: bool = False) -> ServiceStatus:
+        phase, live, settings = self.pulse.phase, self.pulse.live, self.settings
+        status = await self.reader.run(lambda store: site_status(store, settings.name, live, self.census(store)))
+        status["running"] = phase == "running"
+        if phase == "starting":
+            status["alarms"]["service"] = "the service is still starting"
+        elif phase == "stalled":
+            status["alarms"]["service"] = f"the service has been stalled for {self.pulse.age_s:,.0f} s"
+        return ServiceStatus(
+            **status,
+            phase=phase,
+            simulated=self.simulated,
+            window_s=self.identity.timing.window_s,
+            stagger_s=settings.stagger_s,
+            learning_enabled=settings.learning.enabled,
+            actions_enabled=self.access.has_token,
+            signed_in=signed_in,
+        )
+
+
+async def _view_of(request: Request) -> SiteView:
+    view: SiteView = request.app.state.view
+    return view
+
+
+View = Annotated[SiteView, Depends(_view_of)]
+
+
+class Problem(Described):
+    detail: str
+    """What is wrong, and the remedy."""
+
+
+@dataclass(frozen=True)
+class Span:
+    """Unix seconds. A window belongs to the span if any part of it does."""
+
+    start: float | None
+    end: float | None
+
+    def windows(self, window_s: int) -> tuple[int, int]:
+        """The first and the last."""
+        first = 0 if self.start is None else int(self.start // window_s)
+        return first, 2**62 if self.end is None else -int(-self.end // window_s) - 1
+
+
+async def _span_of(
+    start: Annotated[dt.datetime | None, Query(description="ISO 8601, UTC without a zone, or Unix seconds.")] = None,
+    end: Annotated[dt.datetime | None, Query(description="As `start`.")] = None,
+) -> Span:
+    first, last = (time.replace(tzinfo=time.tzinfo or dt.UTC).timestamp() if time else None for time in (start, end))
+    if first is not None and last is not None and first >= last:
+        raise HTTPException(422, "`start` must be before `end`.")
+    return Span(first, last)
+
+
+SpanQuery = Annotated[Span, Depends(_span_of)]

@@ -1,0 +1,44 @@
+import pytest
+
+from tests.support.dashboard import MARKUP, TOKEN, add_plans, dashboard_of
+from tests.support.wire import Wire
+
+
+@pytest.fixture
+def wire(tmp_path):
+    """A new site of 8 homes."""
+    made = Wire(tmp_path, homes=8, token=TOKEN)
+    yield made
+    made.close()
+
+
+@pytest.fixture(scope="module")
+def lived(tmp_path_factory):
+    """24 homes of 5 kW in two cohorts, after four windows from `first_window`.
+
+    In each, the wind is 30 kW and half of the compressors run, which is 60 kW. The first two windows are whole.
+    The third has the sum of one cohort only, and the fourth has none.
+    """
+    wire = Wire(tmp_path_factory.mktemp("lived"), homes=24, name=MARKUP, token=TOKEN, cohort_size=12, stagger_s=0)
+    add_plans(wire, "exact", "=1+1 <b>bold</b>")
+    first, second = wire.aggregator.fleet.cohorts.values()
+    running = set(first[::2] + second[::2])
+    wire.wind.kw = 30.0
+    wire.advance(59)
+    wire.advance(840, 60)
+    wire.first_window = int(wire.now // 900)
+    for silent in ([], [], second[:1], [first[0], second[0]]):
+        for name, member in wire.members.items():
+            member.record(wire.now, float(name in running), 0.25)
+        wire.tamper = lambda message, silent=silent: (
+            [] if any(message.topic.endswith(f"/{name}/report") for name in silent) else [message]
+        )
+        wire.advance(900, 60)
+    yield wire
+    wire.close()
+
+
+@pytest.fixture(scope="module")
+def lived_client(lived):
+    with dashboard_of(lived) as client:
+        yield client
