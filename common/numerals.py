@@ -51,11 +51,11 @@ def decimal_mark(cells: Iterable[str], delimiter: str | None = None, others: Ite
     `1,477` alone proves nothing, so the first cell that can be read one way only decides, here or among the `others`
     of the same file. Failing that, the pattern of the cells and the file's `delimiter` do, or UnclearDecimalError.
     """
-    either, small_whole = set(), False
+    either, small_whole = set(), 0
     for cell in cells:
         text = _plain(cell)
         if "." not in text and "," not in text:
-            small_whole = small_whole or (text.isdigit() and len(text) <= 3 and bool(text.strip("0")))
+            small_whole = max(small_whole, int(text) if text.isdecimal() and len(text) <= 3 else 0)
         elif len(marks := _marks(text)) == 1:
             return marks
         elif marks:
@@ -74,21 +74,27 @@ def decimal_mark(cells: Iterable[str], delimiter: str | None = None, others: Ite
     )
 
 
-def _customary_mark(cells: set[str], small_whole: bool, delimiter: str | None) -> str | None:
-    """The decimal mark when every mark in the file has three digits after it."""
+def _customary_mark(cells: set[str], small_whole: int, delimiter: str | None) -> str | None:
+    """The decimal mark when every mark in the file has three digits after it.
+
+    `small_whole` is the largest number without a mark that is too small to need one.
+    """
     seen = {cell[-4] for cell in cells}
     if seen not in ({"."}, {","}):
         return None
     mark = seen.pop()
     # Beside a bare 950, decimals would have lost their trailing zeros, and one in ten would be shorter.
     grouped = small_whole and (len(cells) >= 50 or any(cell.endswith("0") for cell in cells))
+    # And 950 is a likelier neighbour of 1477 than of 1.477.
+    dwarfed = small_whole >= 100 and all(10 * abs(parse_number(cell, mark)) < small_whole for cell in cells)
     if delimiter == ",":
         return "."
-    if grouped:
+    if grouped or (dwarfed and (mark == "," or delimiter == ";")):
         return "." if mark == "," else ","
+
     if delimiter == ";":
         return "," if mark == "," and not small_whole else None
-    return "." if mark == "." else None
+    return "." if mark == "." and not dwarfed else None
 
 
 def _marks(text: str) -> str:

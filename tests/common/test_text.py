@@ -46,3 +46,8 @@ def test_a_file_past_the_limit_or_absent_is_refused(tmp_path):
 def test_a_document_saved_by_notepad_is_read(tmp_path):
     (tmp_path / "file.toml").write_bytes('name = "Köln"\r\n'.encode("utf-16"))
     assert read_toml(tmp_path / "file.toml") == {"name": "Köln"}
+
+
+def test_stray_bytes_do_not_spoil_the_rest():
+    raw = "Région Süd, Köln, ".encode() + "é".encode("cp1252") + b"\0" + b"," * 100
+    assert decode(raw, "file")[0].rstrip(",") == "Région Süd, Köln, é"

@@ -1,8 +1,8 @@
 """Read a series of power or temperature from a file as its publisher exported it.
 
-The stages, one module each: `files` and `workbooks` give rows, `layout` and `weather_formats` a table, `selection`
-its columns, `values` and `units` numbers, `stamps`, `labels` and `clock` instants, `steps` intervals. `reading` runs
-them, and `sampling` makes the result a function of time.
+The stages, one module each: `files` and `workbooks` give rows, `layout`, `weather_formats` and `day_rows` a table,
+`selection` and `time_columns` its columns, `values` and `units` numbers, `stamps`, `labels` and `clock` instants,
+`steps` intervals. `reading` runs them, and `sampling` makes the result a function of time.
 """
 
 import logging

@@ -47,7 +47,7 @@ class Instants:
     warnings: list[str]
 
 
-def to_instants(labels: Labels, values: Floats, zones: Zones, typical: bool) -> Instants:
+def to_instants(labels: Labels, values: Floats, zones: Zones, yearless: bool) -> Instants:
     """Read the labels on the first of the likely clocks under which no reading is lost or collides with another."""
     wall_s = labels.day_s + labels.time_s
     own = ~np.isnan(labels.offset_s)
@@ -58,7 +58,7 @@ def to_instants(labels: Labels, values: Floats, zones: Zones, typical: bool) -> 
     step_s = labels.length_s or usual_step_s(np.unique(wall_s)) or HOUR_S
     present = ~np.isnan(values)
     best: tuple[int, Floats, Clock] | None = None
-    for clock in _clocks(zones, moment_at(float(np.median(wall_s)), dt.UTC).year, typical):
+    for clock in _clocks(zones, moment_at(float(np.median(wall_s)), dt.UTC).year, yearless):
         for local_s in _interpretations(labels, values, clock.zone, step_s):
             epoch_s = np.where(own, wall_s - labels.offset_s, local_s)
             skipped = present & np.isnan(epoch_s)
@@ -86,7 +86,7 @@ def _instants(epoch_s: Floats, clock: Clock, wall_s: Floats, present: Mask) -> I
     return Instants(epoch_s, clock, warnings)
 
 
-def _clocks(zones: Zones, year: int, typical: bool) -> Iterator[Clock]:
+def _clocks(zones: Zones, year: int, yearless: bool) -> Iterator[Clock]:
     """The clocks that the file may be on, the likeliest first."""
     given, stated = zones.given, zones.stated
     differs = given and stated and standard_time(stated, year) != standard_time(given, year)
@@ -108,7 +108,8 @@ def _clocks(zones: Zones, year: int, typical: bool) -> Iterator[Clock]:
     else:
         clock = Clock(dt.UTC, "assumed", f"no time zone is stated, so UTC is assumed. Set {setting('timezone')}")
     standard = standard_time(clock.zone, year)
-    if typical:
+    if yearless:
+        # Days that belong to no year have no dates on which the clocks change.
         yield Clock(standard, clock.origin, clock.warning)
         return
     yield clock

@@ -13,8 +13,9 @@ from common.scenario.series.arrays import DAY_S, HOUR_S, Floats, Integers
 from common.scenario.series.layout import Table
 from common.scenario.series.names import words
 from common.scenario.series.stamps import Stamps, day_seconds, parse_by_format, parse_stamps
-from common.scenario.series.time_columns import TimeColumns, names_part, names_the_end
+from common.scenario.series.time_columns import TimeColumns, lacks_year, names_part, names_the_end
 from common.scenario.series.title import title_says_ending
+from common.scenario.series.typical import LEAP_YEAR
 from common.scenario.series.zones import abbreviation_offset_s, given_zone, parse_zone
 from common.scenario.source import SeriesSource, setting
 
@@ -76,10 +77,17 @@ def _dates(table: Table, columns: TimeColumns, cells: Mapping[int, list[str]], s
         joined = zip(*(cells[column] for column in columns.shown if column != columns.zone), strict=True)
         return parse_by_format([" ".join(map(str.strip, row)) for row in joined], source.time_format)
     first = columns.date[0]
-    if len(columns.date) == 3:
+    if len(columns.date) > 1:
         stamps = Stamps.blank(len(cells[first]))
         parts = (np.clip(np.nan_to_num(_figures(cells[column]), nan=9999), 0, 9999) for column in columns.date)
-        stamps.day_s = day_seconds(*(part.astype(np.int64) for part in parts))
+        *wider, day = (part.astype(np.int64) for part in parts)
+        if lacks_year(table, columns):
+            wider.insert(0, np.full_like(day, LEAP_YEAR))
+        if len(wider) == 2:
+            stamps.day_s = day_seconds(wider[0], wider[1], day)
+        else:
+            new_year_s = day_seconds(wider[0], np.ones_like(day), np.ones_like(day))
+            stamps.day_s = np.where((day >= 1) & (day <= 366), new_year_s + (day - 1) * DAY_S, np.nan)
         return stamps
     dates = cells[first] if columns.time is None else _filled_down(cells[first], cells[columns.time])
     if table.kinds[first] == "number" and (counts := _counts(dates)):
@@ -158,6 +166,8 @@ def _numbered(
         valid = (figures % 100 < 60) & (figures <= 2500)
         times.time_s = np.where(valid, figures // 100 * HOUR_S + figures % 100 * 60, np.nan)
         return times, None, False
+    # California calls the repeated hour 25, and lists it where it falls.
+    figures[1:][(figures[1:] == 25) & (figures[:-1] == 2)] = 2
     times.time_s = np.where(figures <= 25, figures * HOUR_S, np.nan)
     if columns.within is None:
         return times, None, False

@@ -10,13 +10,14 @@ import numpy as np
 from common.errors import InputError
 from common.scenario.series.arrays import HOUR_S, Floats
 from common.scenario.series.clock import Clock, Zones, to_instants
+from common.scenario.series.day_rows import unfold_days
 from common.scenario.series.files import open_grids
 from common.scenario.series.layout import Table
 from common.scenario.series.names import bullets, words
 from common.scenario.series.rows import Rows, one_row_a_time, read_rows
 from common.scenario.series.selection import NoSuchColumnError, Part, choose_parts
 from common.scenario.series.steps import DEFAULT_MAX_GAP_S, interval_lengths_s, is_gap, looks_cumulative, usual_step_s
-from common.scenario.series.time_columns import TimeColumns, choose_time_columns, time_like
+from common.scenario.series.time_columns import TimeColumns, choose_time_columns, lacks_year, time_like
 from common.scenario.series.title import title_zone
 from common.scenario.series.turbine import turbine_power
 from common.scenario.series.typical import into_year, reference_year, year_jumps
@@ -82,7 +83,7 @@ def _choose(source: SeriesSource, quantity: Quantity | None) -> tuple[Table, Tim
     for grid in open_grids(source):
         stage = 0
         try:
-            table = read_table(grid, source.header_row)
+            table = unfold_days(read_table(grid, source.header_row))
             times = choose_time_columns(table, source)
             stage = 2
             found.append((table, times, choose_parts(table, source, quantity, time_like(table) | set(times.used))))
@@ -105,9 +106,11 @@ def _read_part(
     labels = rows.labels
     # The last hour of a day, month or year is labelled with the first moment of the next.
     nudge_s = 0.5 if labels.marks_end else 0.0
-    jumps = source.typical_year is not False and year_jumps(labels.day_s + labels.time_s - nudge_s)
-    typical = (jumps or table.typical_year) if source.typical_year is None else source.typical_year
-    instants = to_instants(labels, rows.values, _zones(table, times, rows, source, default), jumps)
+    yearless = source.typical_year is not False and (
+        table.typical_year or lacks_year(table, times) or year_jumps(labels.day_s + labels.time_s - nudge_s)
+    )
+    typical = yearless or bool(source.typical_year)
+    instants = to_instants(labels, rows.values, _zones(table, times, rows, source, default), yearless)
     epoch_s, clock = instants.epoch_s, instants.clock
     if typical:
         clock = replace(clock, zone=standard_time(clock.zone))

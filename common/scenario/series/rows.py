@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -63,7 +64,9 @@ def read_rows(table: Table, part: Part, times: TimeColumns, source: SeriesSource
             )
 
     place, name = table.place(part.column), table.names[part.column]
-    parsed = parse_values(cells[part.column], numbers, place, source, table.grid.delimiter, _other_cells(table, times))
+    others = partial(_other_cells, table, times)
+    parsed = parse_values(cells[part.column], numbers, place, source, table.grid.delimiter, others)
+    warnings += parsed.warnings
     unit = given_unit(source.unit, table.grid.name) if source.unit else parsed.unit or unit_in_name(name)
     for column in unit_columns:
         units = {parse_unit(cell) for cell in set(cells[column]) if cell.strip()}

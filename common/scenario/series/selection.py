@@ -12,7 +12,8 @@ from common.scenario.series.units import Quantity, unit_in_name
 from common.scenario.source import SeriesSource, listed, setting
 
 _BOOKKEEPING = re.compile(r"\b(id|index|version|revision|unnamed|record|lat|lon|latitude|longitude)\b")
-_AIR = (re.compile(r"dry ?bulb"), re.compile(r"(?<!dew point )\btemp|temperatur|\b(tmp[cf]|t2m)\b"))
+_AIR = (re.compile(r"dry ?bulb"), re.compile(r"\btemp|temperatur|\b(tmp[cf]|t2m)\b"))
+_HUMID = re.compile(r"(?i)dew|wet.?bulb")
 _WIND_SPEED = (re.compile(r"wind ?speed|^wspd m s"),)
 
 
@@ -36,6 +37,8 @@ def find_column(table: Table, wanted: str, among: Iterable[int]) -> int:
     """The one column that `wanted` names: by a part of its name, or by its place, as "#3"."""
     among = list(among)
     found = [among[index] for index in matches(wanted, [table.names[column] for column in among])]
+    if len(found) > 1:
+        found = [column for column in found if not _annotates(table, column)] or found
     if (place := re.fullmatch(r"#(\d{1,5})", wanted.strip())) and 0 < int(place[1]) <= len(table.names):
         found = [int(place[1]) - 1]
     if not found:
@@ -71,6 +74,14 @@ def distinct_labels(table: Table, columns: Collection[int]) -> dict[int, list[st
     _, cells = table.read(columns)
     keyed = {column: {label_key(cell): cell.strip() for cell in dict.fromkeys(cells[column])} for column in columns}
     return {column: list(labels.values()) for column, labels in keyed.items()}
+
+
+def _annotates(table: Table, column: int) -> bool:
+    """Whether a column holds flags about the readings of a namesake, as "Dry-bulb source" does."""
+    name = words(table.names[column])
+    if table.format == "TMY3":
+        return bool(re.search(r" (source|uncert)\b", name))
+    return name.endswith((" flag", " source", " type", " quality", " status")) and table.kinds[column] != "number"
 
 
 def _find_part(table: Table, wanted: str, among: list[int]) -> Part:
@@ -120,7 +131,7 @@ def _only_column(table: Table, among: list[int], source: SeriesSource, quantity:
     is_weather = quantity == "temperature" or (quantity is None and table.format != "table")
     for pattern in _WIND_SPEED if source.power_curve else _AIR if is_weather else ():
         found = [column for column in among if pattern.search(words(table.names[column]))]
-        found = [column for column in found if not re.search(r"source|uncert|flag|dew|wet", words(table.names[column]))]
+        found = [column for column in found if not (_annotates(table, column) or _HUMID.search(table.names[column]))]
         if len(found) == 1:
             return found[0]
     raise InputError(f"{table.grid.name}: choose a column with {setting('column')}:{_list(table, numeric or among)}")

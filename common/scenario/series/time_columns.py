@@ -20,6 +20,7 @@ _PARTS = {
         "year": "year|yyyy|yy|yr|jahr|annee|ano|anno|jaar|ar|vuosi|yy yr",
         "month": "month|mm|mo|mon|monat|mois|mes|mese|maand|kk|kuukausi|mm mo",
         "day": "day|dd|dy|tag|jour|dia|giorno|dag|pv|paiva|dd dy",
+        "day of year": "doy|day of year|julian day",
         "hour": "hours?|hh|hr|he|hour ?(end|ending|beginning|start)|stunde|heures?|hora|ora|uur|time|hhmm|hh hr",
         "minute": "minutes?|min|mi|mn|mm|minuto|mm mn",
         "period": "period|periodo|interval|sp|ptu|isp|quarter|half hour",
@@ -34,7 +35,7 @@ _CLERICAL = re.compile(r"publi|updat|creat|issue|modif|revis|lastchanged|export|
 
 @dataclass(frozen=True)
 class TimeColumns:
-    """`date` is one column, which may hold the time too, or year, month and day. `within` divides the hour."""
+    """`date` is one column, which may hold the time too, or its parts: see `lacks_year`. `within` divides the hour."""
 
     date: tuple[int, ...]
     time: int | None = None
@@ -58,6 +59,11 @@ def names_the_end(name: str) -> bool:
 
 def names_part(name: str, part: str) -> bool:
     return bool(_PARTS[part].fullmatch(words(name)))
+
+
+def lacks_year(table: Table, columns: TimeColumns) -> bool:
+    """Three parts of a date are year, month and day. Two are a year and its day, or a month and its day."""
+    return len(columns.date) == 2 and names_part(table.names[columns.date[0]], "month")
 
 
 def time_like(table: Table) -> set[int]:
@@ -92,13 +98,17 @@ def _guess(table: Table, source: SeriesSource) -> TimeColumns:
     found: dict[str, list[int]] = {"stamp": [], "date": [], "time": []}
     for column, kind in enumerate(table.kinds):
         if kind == "time" or (kind == "number" and _counts_time(table, column)):
-            found[_content(table, column)].append(column)
+            found[content(table, column)].append(column)
     stamps, dates, times = found.values()
     parts = _parts(table, {*stamps, *dates})
     options = [TimeColumns((column,)) for column in stamps]
     days: list[tuple[int, ...]] = [(column,) for column in dates]
     if {"year", "month", "day"} <= parts.keys():
         days.append((parts["year"], parts["month"], parts["day"]))
+    elif {"year", "day of year"} <= parts.keys():
+        days.append((parts["year"], parts["day of year"]))
+    elif {"month", "day"} <= parts.keys() and not dates and not stamps:
+        days.append((parts["month"], parts["day"]))
     for day in days:
         # A date in UTC does not go with a time on the local clock.
         zone = zone_in_text(table.names[day[0]])
@@ -145,7 +155,7 @@ def _counts_time(table: Table, column: int) -> bool:
     return counts > len(cells) / 2
 
 
-def _content(table: Table, column: int) -> str:
+def content(table: Table, column: int) -> str:
     """Whether a column holds a "date", a "time" of day, or both in one "stamp"."""
     cells = [cell for row in table.sample if (cell := row[column].strip())]
     if table.kinds[column] == "number":

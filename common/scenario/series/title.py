@@ -8,10 +8,11 @@ from itertools import pairwise
 from common.scenario.series.arrays import HOUR_S
 from common.scenario.series.layout import Table
 from common.scenario.series.names import words
-from common.scenario.series.units import Unit, parse_unit, units_in_text
+from common.scenario.series.units import Unit, parse_unit, unit_in_name, units_in_text
 from common.scenario.series.zones import fixed_zone, parse_zone, zone_in_text
 
 _ZONE_KEYS = ("time zone", "timezone", "zeitzone", "utc offset", "utc offset seconds", "tz")
+_ABOUT_THE_PLANT = re.compile(r"(?i)capacity|\brated|install|nominal|size|nennleistung")
 _ABOUT_TIMES = r"(?:time ?zone|zeitzone|\b(?:times|timestamps|hours|dates)\b[\w ]{0,20}?\b(?:are|in)\b)"
 
 
@@ -38,8 +39,12 @@ def title_unit(table: Table, name: str) -> Unit | None:
     text = _text(table)
     if (remark := re.search(_said_of(name), text, re.IGNORECASE)) and (unit := parse_unit(remark[1])):
         return unit
-    # A figure that is given beside its unit, such as the installed capacity, says nothing about the columns.
-    lines = [line for line in text.split("\n") if not re.search(r"(?i)capacity|rated|installed|nominal|size", line)]
+    lines = [line.lstrip("# ") for line in text.split("\n")]
+    # A title may explain each column on a line of its own.
+    legends = {column: line for column in table.names for line in lines if column and line.startswith(f"{column} ")}
+    if name in legends and (unit := unit_in_name(legends[name])):
+        return unit
+    lines = [line for line in lines if line not in legends.values() and not _ABOUT_THE_PLANT.search(line)]
     units = {unit for line in lines for unit in units_in_text(line) if unit.kind != "other"}
     return units.pop() if len(units) == 1 else None
 

@@ -4,13 +4,13 @@ import numpy as np
 
 from common.scenario.series.arrays import DAY_S, Floats
 
-_COMMON_YEAR, _LEAP_YEAR = 2001, 2000
+_COMMON_YEAR, LEAP_YEAR = 2001, 2000
 _LEAP_DAY_S = (31 + 28) * DAY_S
 
 
 def year_jumps(wall_s: Floats) -> bool:
     """Whether the rows run through the calendar in order while their year jumps about."""
-    in_year_s = into_year(wall_s, _LEAP_YEAR)
+    in_year_s = into_year(wall_s, LEAP_YEAR)
     spacing_s = np.diff(in_year_s)
     jumps = np.abs(np.diff(wall_s) - spacing_s) > 300 * DAY_S
     return bool((spacing_s > 0).all() and jumps.any() and (spacing_s[jumps] <= 2 * DAY_S).all())
@@ -18,9 +18,9 @@ def year_jumps(wall_s: Floats) -> bool:
 
 def reference_year(wall_s: Floats) -> int:
     """The year in which these times are kept: a leap year only if they have a 29 February."""
-    since_s = into_year(wall_s, _LEAP_YEAR) - year_start_s(_LEAP_YEAR)
+    since_s = into_year(wall_s, LEAP_YEAR) - year_start_s(LEAP_YEAR)
     on_leap_day = (since_s >= _LEAP_DAY_S) & (since_s < _LEAP_DAY_S + DAY_S)
-    return _LEAP_YEAR if on_leap_day.any() else _COMMON_YEAR
+    return LEAP_YEAR if on_leap_day.any() else _COMMON_YEAR
 
 
 def into_year(wall_s: Floats, year: int) -> Floats:

@@ -117,4 +117,4 @@ def _tidy(text: str) -> str:
     """One spelling for degrees and for watt hours."""
     text = text.replace("℃", "°C").replace("℉", "°F")
     text = re.sub(r"(?:Â?[°º˚\ufffd]|\b[Dd]eg(?:rees?)?[ _.]) ?(?=[CFKcfk]\b)", " °", text)
-    return _ENERGY.sub(r"\1\2", text)
+    return _ENERGY.sub(r"\1\2", re.sub(r"(?<=[Wh]) ?m-2\b", "/m2", text))

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,7 @@ MAX_MAGNITUDE = 1e15
 _SUFFIXED = re.compile(r"(.*\d)\s*([^\d\s.,][^\d]{0,11})")
 # Weather services mark a suspect or an estimated reading with one of these.
 _FLAGS = ("s", "*", "E", "e")
-_CODE = re.compile(r"-?9{2,}(\.9+|\.0)?|-99+00\.0|-?3276[78]\.0|65535\.0|-?(7777|8888)\.0")
+_CODE = re.compile(r"-?9{2,}(\.9+|\.0)?|-99+00\.0|-?3276[78]\.0|65535\.0|-?(7777|7999|8888)\.0")
 
 
 class StoredNumber(str):
@@ -33,6 +33,7 @@ class Numbers:
     decimal: str
     unit: Unit | None
     """The unit that the cells themselves carry, as in `12.5 kW`."""
+    warnings: list[str]
 
 
 def holds_number(cell: str) -> bool:
@@ -40,16 +41,19 @@ def holds_number(cell: str) -> bool:
 
 
 def parse_values(
-    cells: Sequence[str], rows: Integers, place: str, source: SeriesSource, delimiter: str | None, others: Iterable[str]
+    cells: Sequence[str],
+    rows: Integers,
+    place: str,
+    source: SeriesSource,
+    delimiter: str | None,
+    others: Callable[[], Iterable[str]],
 ) -> Numbers:
-    """`others` are the file's other cells, which are read only if these leave the decimal mark open."""
+    """`others` gives the file's other cells, which are read only if these leave the decimal mark open."""
     declared = {text.strip().casefold() for text in listed(source.missing)}
     written = dict.fromkeys(cell for cell in cells if not isinstance(cell, StoredNumber))
     parts = {cell: _split(cell) for cell in written if cell.strip().casefold() not in declared}
-    try:
-        decimal = source.decimal or decimal_mark((figure for figure, _ in parts.values()), delimiter, others)
-    except UnclearDecimalError as error:
-        raise InputError(f'{place}: {error}. Set {setting("decimal")} to "." or ",".') from None
+    figures = [figure for figure, _ in parts.values()]
+    decimal, warnings = (source.decimal, []) if source.decimal else _decimal(figures, delimiter, others, place)
 
     unit = next((unit for _, unit in parts.values() if unit), None)
     parsed = {}
@@ -69,7 +73,23 @@ def parse_values(
     values[np.isin(values, codes)] = np.nan
     if (huge := np.flatnonzero(np.abs(values) > MAX_MAGNITUDE)).size:
         raise _not_a_number(f"{place}, row {rows[huge[0]]}", cells[huge[0]], None)
-    return Numbers(values, decimal, unit)
+    return Numbers(values, decimal, unit, warnings)
+
+
+def _decimal(
+    figures: list[str], delimiter: str | None, others: Callable[[], Iterable[str]], place: str
+) -> tuple[str, list[str]]:
+    """The decimal mark, with a warning if only the delimiter speaks for it."""
+    decimal = None
+    try:
+        decimal = decimal_mark(figures, delimiter, others())
+        if any("," in figure for figure in figures):
+            decimal_mark(figures, None, others())
+    except UnclearDecimalError as error:
+        if decimal is None:
+            raise InputError(f'{place}: {error}. Set {setting("decimal")} to "." or ",".') from None
+        return decimal, [f"{error}, so the decimal mark is taken to be {decimal!r}. If not, set {setting('decimal')}"]
+    return decimal, []
 
 
 def missing_codes(values: Floats, unit: Unit | None) -> list[float]:

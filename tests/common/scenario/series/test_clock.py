@@ -118,6 +118,7 @@ def test_without_any_zone_a_repeated_hour_still_reads_with_a_warning(files):
         ("time", {"timezone": "UTC-6"}, "Asia/Tokyo", -6),
         ("time", {"timezone": "europe/berlin"}, None, 2),
         ("HourUTC", {}, "Asia/Tokyo", 0),
+        ("hourutc", {}, "Asia/Tokyo", 0),
         ("HourUTC", {"timezone": "Europe/Berlin"}, None, 0),
         ("HourUTC", {"timezone": "Europe/Berlin", "time_column": "HourUTC"}, None, 2),
         ("MTU (CET/CEST)", {}, None, 2),
@@ -137,3 +138,9 @@ def test_the_zone_comes_from_the_file_the_user_or_the_scenario(files, header, ke
 @pytest.mark.parametrize("zone", ["Mars/Olympus", "", "../etc", "UTC+99", "America"])
 def test_an_unknown_zone_is_refused(files, zone):
     assert "is no time zone" in files.refusal(table(moments("2024-07-01", 3)), timezone=zone or " ")
+
+
+def test_hour_25_may_stand_where_the_repeated_hour_falls(files):
+    rows = (f"2024-11-03,{hour},{index}" for index, hour in enumerate([1, 2, 25, *range(3, 25)]))
+    reading = files.read(["Date,HE,MW", *rows], timezone="America/Los_Angeles")
+    assert_in_order(reading, moments("2024-11-03 07:00", 25))

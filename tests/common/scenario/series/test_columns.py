@@ -177,3 +177,19 @@ def test_a_meters_running_total_is_differenced(files):
 
 def test_a_ramp_of_energy_is_not_taken_for_a_meter(files):
     assert files.values(hourly(range(100, 200), "MWh")) == list(range(100, 200))
+
+
+def test_a_comma_that_only_the_delimiter_explains_draws_a_warning(files):
+    reading = files.read(hourly(['"1,477"', '"2,513"']))
+    assert reading.values.tolist() == [1477, 2513]
+    assert "decimal" in reading.warnings[0]
+
+
+def test_a_legend_gives_each_column_its_own_unit(files):
+    lines = ["T2M  Temperature at 2 Meters (C)", "WS  Wind Speed (m/s)", *hourly(["1,2,3", "1,2,3"], "T2M,WS,RH")]
+    units = [files.summary(lines, column=name)["unit"] for name in ("T2M", "WS", "RH")]
+    assert units == ["°C", "m/s", None]
+
+
+def test_a_label_in_other_capitals_keeps_its_row(files):
+    assert files.values(hourly(["Wind,1", "WIND,2", "wind.,3", "Gas,4"], "Fuel,MW"), column="wind") == [1, 2, 3]

@@ -162,3 +162,24 @@ def test_old_excel_workbooks_are_read(files):
     book.save(raw)
     reading = files.read(raw.getvalue(), name="data.xls")
     assert (reading.values.tolist(), reading.times_s[0], reading.step_s) == ([1.477, 950], utc("2024-01-15"), 3600)
+
+
+@pytest.mark.parametrize(
+    "slots",
+    [
+        [f"H{hour}" for hour in range(1, 25)],
+        [str(period) for period in range(1, 49)],
+        [f"{hour:02}:00" for hour in range(24)],
+        [f"{quarter // 4 % 24}:{quarter % 4 * 15:02}" for quarter in range(1, 97)],
+    ],
+)
+def test_a_row_a_day_is_unfolded(files, slots):
+    count = len(slots)
+    rows = (
+        f"2024-01-{15 + day},{fuel},9999,{','.join(str(day * count + slot) for slot in range(count))}"
+        for day in range(2)
+        for fuel in ("Wind", "Gas")
+    )
+    reading = files.read([f"Date,Fuel,Total,{','.join(slots)}", *rows], column="wind")
+    assert reading.values.tolist() == list(range(2 * count))
+    assert reading.times_s.tolist() == [utc("2024-01-15") + slot * 86_400 / count for slot in range(2 * count)]

@@ -169,3 +169,12 @@ def test_epw_codes_for_missing_values_and_minutes_are_understood(files):
 def test_an_epw_file_gives_wind_through_a_curve(files):
     lines = epw((f"2018,7,1,{hour},0", 20) for hour in (1, 2))
     assert files.series(lines, power_curve=CURVE).values.tolist() == [400, 400]
+
+
+def test_days_without_a_year_stand_for_any_year(files):
+    lines = ["Month,Day,Hour,AC Output (W)", *(f"7,1,{hour},{hour * 1000}" for hour in range(24)), "Totals,,,276000"]
+    assert files.series(lines, timezone="America/Chicago").sample([utc("2030-07-01 18:00")]) == [12]
+
+
+def test_flags_about_a_column_do_not_compete_for_its_name(files):
+    assert files.summary(TMY3[:5], column="dry bulb")["column"] == ["Dry-bulb (C)"]

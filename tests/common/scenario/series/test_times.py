@@ -178,3 +178,7 @@ def test_an_unusual_form_is_read_by_the_users_pattern(files):
 def test_the_user_can_name_the_time_column(files):
     lines = ["a,b,kW", "2024-01-15 00:00,2020-01-15 00:00,1", "2024-01-15 01:00,2020-01-15 01:00,2"]
     assert files.read(lines, time_column="b").times_s[0] == utc("2020-01-15")
+
+
+def test_days_may_be_numbered_through_the_year(files):
+    assert files.read("Year,DOY,Hour,kW\n2024,61,0,1\n2024,61,1,1").times_s[0] == utc("2024-03-01")
