@@ -96,7 +96,9 @@ class Connection:
         keepalive_s: int = 60,
     ) -> None:
         self._addresses = [Address.parse(url) for url in broker.urls]
-        self._broker, self._client_id, self._will = broker, client_id, will
+        self.broker = broker
+        """Replace it to log in differently from the next connection on."""
+        self._client_id, self._will = client_id, will
         self._on_message, self._on_ready = on_message, on_ready
         self._max_queued, self._keepalive_s = max_queued, keepalive_s
         self._topics = set(topics)
@@ -172,10 +174,10 @@ class Connection:
         client = paho.Client(CallbackAPIVersion.VERSION2, self._client_id, reconnect_on_failure=False)
         client.connect_timeout = _CONNECT_TIMEOUT_S
         client.max_inflight_messages = 0
-        if self._broker.username is not None:
-            client.username_pw_set(self._broker.username, self._broker.password)
+        if self.broker.username is not None:
+            client.username_pw_set(self.broker.username, self.broker.password)
         if address.tls:
-            client.tls_set_context(_tls_context(self._broker.ca_pem))
+            client.tls_set_context(_tls_context(self.broker.ca_pem))
         if self._will:
             client.will_set(self._will.topic, self._will.payload, qos=1, retain=self._will.retained)
         await asyncio.to_thread(client.connect, address.host, address.port, self._keepalive_s)

@@ -11,17 +11,20 @@ def command(
     folder: Annotated[Path, typer.Argument(envvar="ZWIND_SITE", help="Where to make the site.")] = DEFAULT_SITE,
     name: Annotated[str, typer.Option(help="The name that the dashboard shows.")] = "zwind",
     site_id: Annotated[str, typer.Option("--id", help="The site's part of every topic.")] = "site",
-    broker: Annotated[list[str] | None, typer.Option(help="mqtt://HOST:PORT; repeat it for a cluster.")] = None,
+    host: Annotated[list[str] | None, typer.Option(help="A name or address at which homes reach the broker.")] = None,
+    port: Annotated[int | None, typer.Option(min=1, max=65_535, help="The broker's port.  [default: 8883]")] = None,
+    nats: Annotated[bool, typer.Option("--nats", help="Make the files of a NATS cluster, a node a --host.")] = False,
+    broker: Annotated[list[str] | None, typer.Option(help="Use your own broker; repeat it for a cluster.")] = None,
     slot_s: Annotated[int, typer.Option(help="Seconds in a slot of the homes' reports.")] = 60,
     slots: Annotated[int, typer.Option(help="Slots in a window.")] = 15,
     as_json: JsonFlag = False,
 ) -> None:
-    """Make a site: its keys, database and settings."""
-    from aggregator.service.runner import feed_topic_of
-    from aggregator.service.site import create_site
+    """Make a site: its keys, database, settings and a secured broker."""
+    import shlex
+
+    from aggregator.service.deployment.founding import found_on_broker, found_with_broker
     from common.documents import validate
     from common.errors import InputError
-    from common.mqtt import Address
     from common.protocol.enrolment import Timing
     from common.protocol.topics import check_name
 
@@ -29,12 +32,29 @@ def command(
         check_name(site_id)
     except ValueError as error:
         raise InputError(f"--id: {error}.") from None
+    if broker and (host or port or nats):
+        raise InputError("--broker names a broker of your own: leave out --host, --port and --nats.")
     timing = validate(Timing, {"slot_s": slot_s, "slots": slots}, "--slot-s and --slots")
-    brokers = [str(Address.parse(url)) for url in broker or ["mqtt://127.0.0.1:1883"]]
-    wind = {"kind": "mqtt", "topic": feed_topic_of(site_id), "unit": "kW"}
-    site = create_site(folder, site_id, timing, {"name": name, "brokers": brokers, "wind": wind})
-    if as_json:
-        print_json({"site": site_id, "folder": str(folder), "settings": str(site.settings_path)})
+    if broker:
+        site = found_on_broker(folder, site_id, timing, name, broker)
     else:
-        print(f"Made the site in {folder}. Its settings are in {site.settings_path}.")
-        print(f"Keep {site.registrar_path} away from the running service: only `zwind enroll` needs it.")
+        kind = "nats" if nats else "mosquitto"
+        site = found_with_broker(folder, site_id, timing, name, kind, host or [], port or 8883)
+    token_path = site.secrets_folder / "zwind_token"
+    if as_json:
+        paths = {"folder": folder, "settings": site.settings_path, "token_file": token_path}
+        paths |= {} if broker else {"broker_folder": site.broker_folder, "wind_login": site.wind_login_path}
+        print_json({"site": site_id} | {key: str(path) for key, path in paths.items()})
+        return
+    where = f"--site {shlex.quote(str(folder))}"
+    print(f"Made the site in {folder}.\n  settings     {site.settings_path}\n  API token    {token_path}")
+    if not broker:
+        print(f"  wind login   {site.wind_login_path}")
+    print(f"  registrar    {site.registrar_path}: back it up, and keep it from the running service")
+    if broker or nats:
+        print(f"Start {'the nodes with deploy/nats/node.conf' if nats else 'your broker'}, then `zwind serve {where}`.")
+    else:
+        listen = " --listen 0.0.0.0" if host else ""
+        print(f"Run `zwind broker {where}{listen}` and `zwind serve {where}`, or `docker compose up -d`.")
+        if not host:
+            print("Without --host, only homes on this machine can join.")

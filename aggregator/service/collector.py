@@ -53,7 +53,8 @@ class Collector:
     def on_present(self, home: str, present: Present) -> None:
         cohort = self._fleet.homes[home].cohort
         entry = self._rounds.get(present.window, {}).get(cohort)
-        if entry is None or entry.roster:
+        # A home that has moved may be on its old cohort's roster, and would not answer a second.
+        if entry is None or entry.roster or home in self._seats.get(present.window, ()):
             raise RefusedError("late presence")
         entry.present[home] = present.min_roster
         if len(entry.present) >= len(self._fleet.cohorts[cohort]):

@@ -1,4 +1,4 @@
-"""Enrols and revokes homes. This is the only work that needs the registrar's key."""
+"""Enrols and revokes homes. Enrolling needs the registrar's key; revoking does not."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
 from aggregator.service.cohorts import regroup
+from aggregator.service.deployment.logins import home_password, logins_of
 from aggregator.service.registry import Home, cohorts_of, read_homes, write_homes
 from aggregator.service.site import Site, read_identity
 from aggregator.service.store import Store
@@ -49,9 +50,12 @@ def enrol(
     ca_pem = settings.broker.ca_pem
     with site.open_store() as store:
         identity = read_identity(store)
-        registrar = site.read_registrar(identity, registrar_path).signing_key()
+        registrar, logins = site.read_registrar(identity, registrar_path), logins_of(site, store)
+        signing_key = registrar.signing_key()
         _check_keys(requests)
-        certificates = [HomeCertificate.issue(registrar, identity.site, each.home, each.key) for each in requests]
+        certificates = [HomeCertificate.issue(signing_key, identity.site, each.home, each.key) for each in requests]
+        passwords = {each.home: home_password(registrar, each.home, each.key) for each in requests if logins}
+        entries = logins.entries(passwords) if logins else {}
         with store.transaction():
             homes = read_homes(store)
             _check_conflicts(store, homes, requests, replace)
@@ -64,6 +68,8 @@ def enrol(
                 home.rated_power_kw = request.rated_power_kw
                 changed.append(home)
             write_homes(store, [*changed, *_place(store, homes, settings.cohort_size)])
+            if logins:
+                logins.update(homes, entries)
             store.announce_change()
     # The parts were checked or made just now, and checking each signature again would double the work.
     return [
@@ -75,6 +81,8 @@ def enrol(
             rated_power_kw=request.rated_power_kw,
             timing=identity.timing,
             brokers=settings.home_brokers or settings.brokers,
+            username=request.home if logins else None,
+            password=passwords.get(request.home),
             ca_pem=ca_pem,
         )
         for request, certificate in zip(requests, certificates, strict=True)
@@ -85,13 +93,27 @@ def revoke(site: Site, names: Sequence[str]) -> None:
     """Remove all of the homes or none. Their keys can never be enrolled again."""
     with site.open_store() as store, store.transaction():
         homes = read_homes(store)
-        for name in dict.fromkeys(names):
+        for name in names:
             if name not in homes:
                 raise InputError(f"no home {name[:60]!r} is enrolled. `zwind status --homes` lists them.")
-            _revoke_key(store, homes.pop(name).key)
-            store.db.execute("DELETE FROM homes WHERE home = ?", (name,))
-        write_homes(store, _place(store, homes, site.settings.cohort_size))
-        store.announce_change()
+        _bar(site, store, homes, {homes[name].key for name in names})
+
+
+def revoke_keys(site: Site, keys: Iterable[str]) -> None:
+    """Bar these keys, and remove the homes that hold any."""
+    with site.open_store() as store, store.transaction():
+        _bar(site, store, read_homes(store), set(keys))
+
+
+def _bar(site: Site, store: Store, homes: dict[str, Home], keys: set[str]) -> None:
+    for key in keys:
+        _revoke_key(store, key)
+        store.db.execute("DELETE FROM homes WHERE key = ?", (key,))
+    homes = {name: home for name, home in homes.items() if home.key not in keys}
+    write_homes(store, _place(store, homes, site.settings.cohort_size))
+    if logins := logins_of(site, store):
+        logins.update(homes, {})
+    store.announce_change()
 
 
 def _revoke_key(store: Store, key: str) -> None:

@@ -3,12 +3,12 @@
 import asyncio
 import contextlib
 import logging
-import sqlite3
 from typing import Self
 
 from aggregator.service.aggregator import Aggregator
+from aggregator.service.deployment.logins import feed_topic_of
 from aggregator.service.history import last_window
-from aggregator.service.settings import FeedWind
+from aggregator.service.settings import FeedWind, load_settings
 from aggregator.service.site import Site, read_identity
 from aggregator.service.store import StoreError
 from aggregator.service.wind import Feed, Wind, wind_from
@@ -16,7 +16,6 @@ from common.clock import Clock
 from common.errors import InputError
 from common.mqtt import Broker, Connection, Message
 from common.protocol.envelope import RefusedError
-from common.protocol.topics import Topics
 
 log = logging.getLogger(__name__)
 
@@ -50,12 +49,13 @@ class Service:
         settings = site.settings
         with contextlib.ExitStack() as stack:
             store = stack.enter_context(site.open_store(busy_s=2.0, durable=durable))
-            stack.callback(_lock(site).close)
+            stack.callback(site.lock().close)
             identity = read_identity(store)
             self.clock = SiteClock(clock, ((last_window(store) or -1) + 1) * identity.timing.window_s)
             self.wind = wind or wind_from(settings.wind, settings.seed)
             self.aggregator = Aggregator(site, store, self.wind, self.clock.now())
             self._connect(identity.site)
+            self._revision: int = store.get("revision", 0)
             self._stack = contextlib.AsyncExitStack()
             self._stack.enter_context(stack.pop_all())
         self.woken = asyncio.Event()
@@ -104,6 +104,7 @@ class Service:
         noted_at, noted = 0.0, None
         while True:
             self.tick()
+            self._renew_secrets()
             now = self.clock.now()
             if now - noted_at >= _NOTE_S or noted != self.problems():
                 noted_at, noted = now, self.problems()
@@ -148,6 +149,21 @@ class Service:
             "unsent": self.connection.dropped,
         }
 
+    def _renew_secrets(self) -> None:
+        """Take up a rotated token or broker password. Other settings hold until the next start."""
+        site, settings = self.aggregator.site, self.aggregator.settings
+        revision = self.aggregator.store.get("revision", 0)
+        if revision == self._revision:
+            return
+        self._revision = revision
+        try:
+            found = load_settings(site.settings_path, site.secrets_folder)
+            # A secret whose file has gone stays in force: without a token the dashboard would be open.
+            settings.token, settings.password = found.token or settings.token, found.password or settings.password
+            self.connection.broker = settings.broker
+        except (InputError, OSError) as error:
+            log.error("keeping the token and the password in use: %s", error)
+
     def _note(self, *, running: bool = True) -> None:
         store = self.aggregator.store
         with contextlib.suppress(StoreError), store.transaction():
@@ -169,20 +185,3 @@ class Service:
     def _publish(self, messages: list[Message]) -> None:
         for message in messages:
             self.connection.publish(message.topic, message.payload)
-
-
-def feed_topic_of(site_id: str) -> str:
-    """Where live wind power is expected unless the settings name another topic."""
-    return f"{Topics(site_id).prefix}/wind"
-
-
-def _lock(site: Site) -> sqlite3.Connection:
-    """Two services on one site would announce two rosters. SQLite's lock is portable, and dies with its process."""
-    lock = sqlite3.connect(site.database_path.with_name("serve.lock"), timeout=1.0, isolation_level=None)
-    try:
-        lock.execute("PRAGMA journal_mode = OFF")
-        lock.execute("BEGIN EXCLUSIVE")
-    except sqlite3.OperationalError:
-        lock.close()
-        raise InputError(f"{site.folder}: a service is running on this site already. Stop that one first.") from None
-    return lock

@@ -114,6 +114,9 @@ def load_settings(path: Path, secrets_folder: Path) -> Settings:
         raise InputError(f"{path}: version: this zwind reads version 1. Upgrade zwind.")
     if hidden := [key for key in data if key.startswith("_")]:
         raise InputError(f"{path}: {hidden[0]}: unknown key. Remove it or check its spelling.")
+    if "ZWIND_WIND" in os.environ or "ZWIND_WIND__KIND" in os.environ:
+        # Each kind of wind has keys of its own, so the file's must not be mixed into another kind.
+        data.pop("wind", None)
     folders = [secrets_folder, Path(os.environ.get("ZWIND_SECRETS_DIR", "/run/secrets"))]
     try:
         settings = Settings(_secrets_dir=[folder for folder in folders if folder.is_dir()] or None, **data)

@@ -1,0 +1,1 @@
+"""What an operator does around the service: founding a site, its broker, rotation and backups."""
