@@ -53,7 +53,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str | None = None, others: Ite
     """
     either, small_whole = set(), 0
     for cell in cells:
-        text = _plain(cell)
+        text = cell if cell.isdecimal() else _plain(cell)
         if "." not in text and "," not in text:
             small_whole = max(small_whole, int(text) if text.isdecimal() and len(text) <= 3 else 0)
         elif len(marks := _marks(text)) == 1:

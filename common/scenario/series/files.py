@@ -15,6 +15,7 @@ from common.text import decode, read_bytes
 MAX_FILE_BYTES = 500_000_000
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 5_000
+MAX_ROW_CHARACTERS = 1_000_000
 
 _ZIP, _GZIP, _OLD_EXCEL = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
 _NOT_TABLES = {b"%PDF": "a PDF", b"PAR1": "a Parquet", b"CDF\x01": "a NetCDF", b"CDF\x02": "a NetCDF"}
@@ -49,6 +50,9 @@ def open_grids(source: SeriesSource) -> list[Grid]:
         kind = "a web page or XML" if start[0] == "<" else "JSON"
         raise InputError(f"{name}: this is {kind}, not a table. Download or export the series as CSV or xlsx.")
     check_rows(text.count("\n"), name)
+    for end in range(MAX_ROW_CHARACTERS, len(text), MAX_ROW_CHARACTERS // 2):
+        if text.find("\n", end - MAX_ROW_CHARACTERS, end) < 0:
+            raise InputError(f"{name}: a row is past the limit of {MAX_ROW_CHARACTERS:,} characters. Check the file.")
     delimiter = source.delimiter or detect_delimiter(text)
     return [Grid(name, partial(split_rows, text, delimiter, name), encoding, delimiter)]
 

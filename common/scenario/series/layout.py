@@ -15,7 +15,7 @@ from common.delimited import Row
 from common.errors import InputError
 from common.numerals import is_missing
 from common.scenario.series.arrays import Integers
-from common.scenario.series.files import MAX_COLUMNS, Grid
+from common.scenario.series.files import MAX_COLUMNS, MAX_ROWS, Grid, check_rows
 from common.scenario.series.names import printable
 from common.scenario.series.stamp_forms import SHAPE, form_of_cell
 from common.scenario.series.units import parse_unit
@@ -61,7 +61,7 @@ class Table:
         names = {name for name in header if name and not holds_number(name)}
         width = len(header) if header and self.grid.delimiter == "," else MAX_COLUMNS
         first = min(columns)
-        for number, row in self.rows():
+        for number, row in islice(self.rows(), MAX_ROWS + 1):
             if len(row) > width and row[width].isdigit() and row[width - 1].lstrip("-").replace(".", "").isdigit():
                 raise InputError(
                     f"{self.grid.name}: row {number} has more cells than the header: a comma may be splitting the"
@@ -76,6 +76,7 @@ class Table:
             numbers.append(number)
             for column, add in adders:
                 add(row[column])
+        check_rows(len(numbers), self.grid.name)
         return np.array(numbers, np.int64), cells
 
 

@@ -130,7 +130,8 @@ def _clash(table: Table, pair: list[int], time: str, zone: dt.tzinfo) -> InputEr
             f' to "sum":{bullets(options)}'
         )
     return InputError(
-        f"{problem} in {zone}. If the clocks go back then, set {setting('timezone')} to the file's zone. Otherwise"
+        f"{problem} in {zone}. If the clocks go back then, set {setting('timezone')} to the file's zone. If another"
+        f" column holds the hour, add it to {setting('time_column')}. Otherwise"
         f' choose rows with {setting("where")}, or set {setting("duplicates")} to "first", "last", "mean" or "sum".'
     )
 

@@ -96,10 +96,14 @@ def choose_time_columns(table: Table, source: SeriesSource) -> TimeColumns:
 
 def _guess(table: Table, source: SeriesSource) -> TimeColumns:
     found: dict[str, list[int]] = {"stamp": [], "date": [], "time": []}
-    for column, kind in enumerate(table.kinds):
-        if kind == "time" or (kind == "number" and _counts_time(table, column)):
-            found[content(table, column)].append(column)
+    for column in (column for column, kind in enumerate(table.kinds) if kind == "time"):
+        found[content(table, column)].append(column)
     stamps, dates, times = found.values()
+    # A load of 45,000 MW looks like a spreadsheet date, so numbers count only where nothing else gives the date.
+    if not (stamps or dates or "year" in _parts(table, set())):
+        for column in (column for column, kind in enumerate(table.kinds) if kind == "number"):
+            if _counts_time(table, column):
+                found[content(table, column)].append(column)
     parts = _parts(table, {*stamps, *dates})
     options = [TimeColumns((column,)) for column in stamps]
     days: list[tuple[int, ...]] = [(column,) for column in dates]

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from common.scenario.source import SeriesSource, listed, setting
 
 MAX_MAGNITUDE = 1e15
 
+_PLAIN = re.compile(r"[-0-9.]*")
 _SUFFIXED = re.compile(r"(.*\d)\s*([^\d\s.,][^\d]{0,11})")
 # Weather services mark a suspect or an estimated reading with one of these.
 _FLAGS = ("s", "*", "E", "e")
@@ -50,30 +52,47 @@ def parse_values(
 ) -> Numbers:
     """`others` gives the file's other cells, which are read only if these leave the decimal mark open."""
     declared = {text.strip().casefold() for text in listed(source.missing)}
-    written = dict.fromkeys(cell for cell in cells if not isinstance(cell, StoredNumber))
-    parts = {cell: _split(cell) for cell in written if cell.strip().casefold() not in declared}
-    figures = [figure for figure, _ in parts.values()]
+    written = [cell for cell in cells if type(cell) is not StoredNumber]
+    # Most columns hold nothing but digits and points, and are read several times faster for it.
+    is_plain = not declared and _PLAIN.fullmatch("".join(written))
+    figures = written if is_plain else [_split(cell)[0] for cell in written if cell.strip().casefold() not in declared]
     decimal, warnings = (source.decimal, []) if source.decimal else _decimal(figures, delimiter, others, place)
 
-    unit = next((unit for _, unit in parts.values() if unit), None)
-    parsed = {}
-    for cell, (figure, own) in parts.items():
-        try:
-            parsed[cell] = _number(figure, decimal)
-        except ValueError:
-            if not is_missing(cell):
-                raise _not_a_number(f"{place}, row {rows[cells.index(cell)]}", cell, decimal) from None
-            continue
-        if unit and own and own != unit:
-            if own.kind != unit.kind:
-                raise InputError(f"{place}, row {rows[cells.index(cell)]}: {own.name} among {unit.name}. Mend it.")
-            parsed[cell] = (parsed[cell] * own.factor + own.shift - unit.shift) / unit.factor
-    values = np.array([float(cell) if type(cell) is StoredNumber else parsed.get(cell, math.nan) for cell in cells])
+    values, unit = None, None
+    if is_plain and decimal == ".":
+        with suppress(ValueError):
+            values = np.array([float(cell) if cell else math.nan for cell in cells])
+    if values is None:
+        values, unit = _parse_each(cells, rows, place, decimal, declared)
     codes = [parse_number(text) for text in declared if re.fullmatch(r"-?\d{1,15}(\.\d+)?", text)]
     values[np.isin(values, codes)] = np.nan
     if (huge := np.flatnonzero(np.abs(values) > MAX_MAGNITUDE)).size:
         raise _not_a_number(f"{place}, row {rows[huge[0]]}", cells[huge[0]], None)
     return Numbers(values, decimal, unit, warnings)
+
+
+def _parse_each(
+    cells: Sequence[str], rows: Integers, place: str, decimal: str, declared: set[str]
+) -> tuple[Floats, Unit | None]:
+    """The values, in the unit of the first cell that carries one."""
+    values, unit = np.full(len(cells), np.nan), None
+    for index, cell in enumerate(cells):
+        if declared and cell.strip().casefold() in declared:
+            continue
+        figure, own = _split(cell)
+        try:
+            value = float(cell) if type(cell) is StoredNumber else _number(figure, decimal)
+        except ValueError:
+            if is_missing(cell):
+                continue
+            raise _not_a_number(f"{place}, row {rows[index]}", cell, decimal) from None
+        unit = unit or own
+        if unit and own and own is not unit:
+            if own.kind != unit.kind:
+                raise InputError(f"{place}, row {rows[index]}: {own.name} among {unit.name}. Mend the cell.")
+            value = (value * own.factor + own.shift - unit.shift) / unit.factor
+        values[index] = value
+    return values, unit
 
 
 def _decimal(

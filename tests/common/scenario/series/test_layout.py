@@ -95,6 +95,7 @@ def test_archives_of_one_file_are_unpacked(files):
         ("MAX_FILE_BYTES", hourly([1] * 200)),
         ("MAX_FILE_BYTES", gzip.compress(b"0" * 5000)),
         ("MAX_ROWS", hourly([1] * 200)),
+        ("MAX_ROW_CHARACTERS", hourly(["1," * 200] * 2)),
     ],
 )
 def test_a_file_past_a_limit_is_refused(files, monkeypatch, limit, content):

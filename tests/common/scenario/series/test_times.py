@@ -182,3 +182,8 @@ def test_the_user_can_name_the_time_column(files):
 
 def test_days_may_be_numbered_through_the_year(files):
     assert files.read("Year,DOY,Hour,kW\n2024,61,0,1\n2024,61,1,1").times_s[0] == utc("2024-03-01")
+
+
+def test_a_load_is_not_taken_for_a_spreadsheet_date(files):
+    reading = files.read("Load,Year,Month,Day,Hour\n45000,2024,1,15,0\n45100,2024,1,15,1")
+    assert (reading.values.tolist(), reading.times_s[0]) == ([45000, 45100], utc("2024-01-15"))
