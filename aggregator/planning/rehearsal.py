@@ -36,7 +36,7 @@ def windows_in(scenario: Scenario, duration: float) -> int:
 def settings_for(scenario: Scenario, **chosen: Any) -> Settings:
     """What an operator would set. Houses get the live defaults; an ideal load's times follow from its speed."""
     load, recorded = scenario.load, isinstance(scenario.wind, RecordedWind)
-    fitted: dict[str, Any] = {"gamma": scenario.cost.gamma, "on_off": recorded and isinstance(load, HouseLoad)}
+    fitted: dict[str, Any] = {"gamma": scenario.cost.gamma, "on_off": isinstance(load, HouseLoad)}
     if not isinstance(load, HouseLoad):
         if isinstance(load, ConstantLoad):
             speed = min(load.heating_rate, load.cooling_rate)

@@ -18,15 +18,19 @@ from aggregator.planning.learning.tally import Tally
 EXPLORING_SHARE = 0.1
 """Bands get more than one cohort each only while the explorers stay within this share of the fleet."""
 MAX_COHORTS_A_BAND = 8
+EXPLORING_COST = 0.02
 QUIET_ROUNDS = 6
 MAX_RESTS = 3
-"""Each run of quiet rounds, with no large gain in sight, puts one more rest between rounds that explore."""
+"""Where exploring adds more than that share to the cost, rests come between the rounds that explore: one more for
+each run of quiet rounds, in which no large gain was in sight."""
 
 CONFIDENCE = (0.75, 0.98)
 """How sure a gain must be to leave a plan that is all the learner's own, and one that is all the operator's.
 
 The learner's own rests on less evidence than the next would, so it has little claim to stay.
 """
+MARGIN = 0.01
+"""The share of the cost that a move from the operator's plan must surely save."""
 
 _ROUNDS_A_SPLIT = 4
 _SHORTEST_TRIAL = 3
@@ -43,10 +47,12 @@ class CohortRule:
     rounds: list[Estimate] = field(default_factory=list)
     panel: Panel = field(default_factory=lambda: Panel.of(np.zeros(0, dtype=np.int64)))
     tally: Tally = field(default_factory=lambda: Tally.of(0))
+    cohorts: int = 0
     home_variance: float | None = None
     quiet_rounds: int = 0
     rests: int = 0
     """Rounds since the last that explored. In a rest all homes hold the plan."""
+    exploring_cost: float = 0.0
     all_bands: bool = True
     next_band: int = 0
     inherited: float = 1.0
@@ -56,12 +62,13 @@ class CohortRule:
         """Choose the round's bands, and hand them at random to cohorts that have just held the plan."""
         silent = np.setdiff1d(self.panel.cohorts, self.panel.reliable())
         candidates = rng.permutation(np.setdiff1d(enrolled, silent))
-        self._choose_bands(plan, settings, room=max(1, len(candidates) // 2))
+        self.cohorts = len(candidates)
+        self._choose_bands(plan, settings, room=max(1, self.cohorts // 2))
         places, rows = self.panel.find(candidates)
         preference = np.ones(len(candidates))
         preference[places] = 2 * (self.panel.arms[rows] > 0)
-        each = int(np.clip(EXPLORING_SHARE * len(candidates) / len(self.bands), 1, MAX_COHORTS_A_BAND))
-        arms = np.repeat(np.arange(1, len(self.bands) + 1), 0 if self._rests(len(candidates)) else each)
+        each = int(np.clip(EXPLORING_SHARE * self.cohorts / len(self.bands), 1, MAX_COHORTS_A_BAND))
+        arms = np.repeat(np.arange(1, len(self.bands) + 1), 0 if self._rests() else each)
         explorers = candidates[np.argsort(preference, kind="stable")[: len(arms)]]
         self.panel = self.panel.successor(enrolled, explorers, rng.permutation(arms), rng)
         self.tally = Tally.of(len(self.bands))
@@ -86,7 +93,10 @@ class CohortRule:
         evidence = Evidence(self.rounds, settings)
         if evidence.promise() >= _LARGE:
             self.quiet_rounds = 0
-        if (shares := evidence.move(float(np.interp(self.inherited, (0.0, 1.0), CONFIDENCE)))) is None:
+        explorers = np.bincount(self.panel.arms, minlength=len(self.bands) + 1)[1:]
+        self.exploring_cost = -evidence.saving(explorers / self.cohorts)
+        confidence = float(np.interp(self.inherited, (0.0, 1.0), CONFIDENCE))
+        if (shares := evidence.move(confidence, MARGIN * self.inherited)) is None:
             if not self.all_bands and self._trial_has_failed(evidence):
                 self.next_band += len(self.bands)
                 self.rounds = []
@@ -110,10 +120,11 @@ class CohortRule:
             self.rounds = [each.for_bands(self.bands, bands) for each in self.rounds]
             self.bands = bands
 
-    def _rests(self, cohorts: int) -> bool:
+    def _rests(self) -> bool:
         # Two cohorts show their own noise and appetites only while both hold the plan, so each trial starts so.
-        uncalibrated = cohorts == 2 and not self.rounds and not self.rests
-        return cohorts < 2 or uncalibrated or self.rests < min(MAX_RESTS, self.quiet_rounds // QUIET_ROUNDS)
+        uncalibrated = self.cohorts == 2 and not self.rounds and not self.rests
+        due = min(MAX_RESTS, self.quiet_rounds // QUIET_ROUNDS, self.exploring_cost // EXPLORING_COST)
+        return self.cohorts < 2 or uncalibrated or self.rests < due
 
     def _trial_has_failed(self, evidence: Evidence) -> bool:
         rounds = len(self.rounds)

@@ -67,10 +67,14 @@ class Evidence:
 
     def promise(self) -> float:
         """The share of the cost that the best move seems to save, noise and all."""
-        return float(self._weights @ self._gains(self._best())) / self.cost if self.cost else 0.0
+        return self.saving(self._best()) if self.cost else 0.0
 
-    def move(self, confidence: float) -> Floats | None:
-        """The shares to move to each band, or None while the gain is within the noise.
+    def saving(self, shares: Floats) -> float:
+        """The share of the cost that a move seems to save."""
+        return float(self._weights @ self._gains(shares)) / self.cost if self.cost else 0.0
+
+    def move(self, confidence: float, margin: float = 0.0) -> Floats | None:
+        """The shares to move to each band, or None until they are sure to save more than `margin` of the cost.
 
         Half of a step brings three quarters of the gain for half of the noise, so a shorter step may be sure when
         the whole is not. The longest sure step is taken.
@@ -79,8 +83,8 @@ class Evidence:
             return None
         best = self._best()
         for step in _STEPS:
-            gains = self._gains(step * best)
-            if self._weights @ gains > MIN_GAIN * self.cost and lower_bound(gains, self._weights, confidence) > 0.0:
+            surely = lower_bound(self._gains(step * best), self._weights, confidence) / self.cost
+            if self.saving(step * best) > MIN_GAIN and surely > margin:
                 return step * best
         return None
 

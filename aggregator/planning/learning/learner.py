@@ -36,6 +36,8 @@ class _State:
     turn: int = 0
     steered: int | None = None
     observed: int | None = None
+    most_heard: int = 0
+    """The most cohorts that completed one window since the round began."""
     round: _Round | None = None
     cohort_rule: CohortRule = field(default_factory=CohortRule)
     switchback: Switchback | None = None
@@ -118,6 +120,7 @@ class Learner:
         sums = sums.believable()
         if state.round is None or not len(sums.cohorts):
             return None
+        state.most_heard = max(state.most_heard, len(sums.cohorts))
         measuring = state.round.measure_from is not None and sums.window >= state.round.measure_from
         self._rule().observe(sums, state.settings, measuring)
         state.round.measured += measuring
@@ -158,13 +161,13 @@ class Learner:
         if settings.rule == "paper":
             state.paper_rule = state.paper_rule or PaperRule.starting_at(state.plan, settings.paper)
             state.paper_rule.begin()
-        elif len(cohorts) == 1:
+        elif 1 in (len(cohorts), state.most_heard):
             state.cohort_rule, state.switchback = CohortRule(), state.switchback or Switchback()
             state.switchback.begin(settings)
         else:
             state.switchback = None
             state.cohort_rule.begin(state.plan, settings, cohorts, np.random.default_rng([state.seed, state.turn]))
-        state.round, self._targets = _Round(settings.phase_windows), None
+        state.round, state.most_heard, self._targets = _Round(settings.phase_windows), 0, None
 
     def _start_afresh(self) -> None:
         state = self._state

@@ -17,6 +17,8 @@ _PROBE = 0.1
 _LONGEST_STEP = 0.25
 """Noise over a tiny difference in level would otherwise throw the level to 0 or 1."""
 _SHORTEST_STEP = 1e-3
+_MOST_STEPS = 4
+"""On one level in one sweep. Noise above the tolerance would otherwise hold the rule on its first level for ever."""
 _CELLS = 128
 
 
@@ -49,8 +51,9 @@ def _joined(levels: Floats, positions: Floats) -> Floats:
 class PaperRule:
     """`levels` are the paper's α. They adapt one at a time, so that the secant is a partial derivative.
 
-    A level is done when a step changes the cost by less than the tolerance, and the partition when a sweep over
-    its levels does. Then the partitions double, until doubling too gains less than the tolerance.
+    A level is done when a step changes the cost by less than the tolerance, and keeps the best value that it had.
+    The partition is done when a sweep over its levels gains less than the tolerance. Then the partitions double,
+    until doubling too gains less.
     """
 
     levels: StoredFloats
@@ -58,6 +61,9 @@ class PaperRule:
     index: int = 0
     last_level: float | None = None
     last_cost: float = 0.0
+    steps: int = 0
+    best_levels: StoredFloats | None = None
+    best_cost: float = 0.0
     first_cost: float | None = None
     sweep_cost: float = 0.0
     partition_cost: float | None = None
@@ -81,28 +87,32 @@ class PaperRule:
             self.windows += 1
 
     def conclude(self, plan: Distribution, settings: Settings, window: int) -> Verdict:
-        """The plan is the distribution last measured; the next one to try is exploration."""
+        """The plan moves when a level is done. The steps on the way are exploration."""
         cost = self.cost_sum / self.windows
         if self.stopped or not (cost or self.first_cost):
             return Verdict(cost)
-        measured = distribution_of(self.levels, self.shape)
         self.adapt(cost, settings.paper)
-        return Verdict(None, measured, cost)
+        if self.last_level is not None:
+            return Verdict()
+        assert self.first_cost is not None
+        return Verdict(None, distribution_of(self.levels, self.shape), self.best_cost * self.first_cost)
 
     def adapt(self, cost: float, settings: PaperSettings) -> None:
         """Take the cost of the present levels, and choose the next."""
         if self.first_cost is None:
             self.first_cost, self.sweep_cost = cost, 1.0
         cost /= self.first_cost
-        if self.last_level is not None:
-            change = cost - self.last_cost
-            slope = change / (self.levels[self.index] - self.last_level)
-            step = float(np.clip(-settings.learning_rate * slope, -_LONGEST_STEP, _LONGEST_STEP))
-            if abs(change) >= settings.tolerance and self._step(step, cost):
+        if self.last_level is None or self.best_levels is None or cost < self.best_cost:
+            self.best_levels, self.best_cost = self.levels, cost
+        if self.last_level is None:
+            if self._step(_PROBE if self.levels[self.index] < 0.5 else -_PROBE, cost):
                 return
-            self._next_level(cost, settings)
-        if not self.stopped and not self._step(_PROBE if self.levels[self.index] < 0.5 else -_PROBE, cost):
-            self.stopped = True
+        elif abs(change := cost - self.last_cost) >= settings.tolerance and self.steps < _MOST_STEPS:
+            slope = change / (self.levels[self.index] - self.last_level)
+            if self._step(float(np.clip(-settings.learning_rate * slope, -_LONGEST_STEP, _LONGEST_STEP)), cost):
+                return
+        self.levels, self.last_level, self.steps = self.best_levels, None, 0
+        self._next_level(self.best_cost, settings)
 
     def _step(self, step: float, cost: float) -> bool:
         """Move the level, unless the projection takes the step back."""
@@ -110,6 +120,7 @@ class PaperRule:
         if abs(levels[self.index] - self.levels[self.index]) < _SHORTEST_STEP:
             return False
         self.last_level, self.last_cost, self.levels = float(self.levels[self.index]), cost, levels
+        self.steps += 1
         return True
 
     def _next_level(self, cost: float, settings: PaperSettings) -> None:

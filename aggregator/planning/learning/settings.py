@@ -19,8 +19,8 @@ class PaperSettings(Section):
     shape: Shape = "constant"
     partitions: int = Field(default=2, ge=1, le=MAX_PARTITIONS)
     refine: bool = True
-    learning_rate: float = Field(default=0.3, gt=0)
-    tolerance: float = Field(default=0.005, gt=0)
+    learning_rate: float = Field(default=1.0, gt=0)
+    tolerance: float = Field(default=0.001, gt=0)
 
 
 class Settings(Section):
