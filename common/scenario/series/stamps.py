@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from common.scenario.source import setting
 
 FIRST_YEAR, LAST_YEAR = 1850, 2200
 
+_BLOCK_ROWS = 20_000
 _PLACES = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
 """Where year, month and day stand among the three numbers of a date."""
 
@@ -90,14 +92,17 @@ def day_seconds(year: Integers, month: Integers, day: Integers) -> Floats:
 
 def _by_form(cells: Sequence[str]) -> Iterator[tuple[Form, Integers, Characters]]:
     """Each form, the rows that have it, and their characters as a matrix."""
-    cells = [cell.strip().replace("\n", " ") for cell in cells]
-    groups = defaultdict(list)
-    for row, shape in enumerate("\n".join(cells).translate(SHAPE).split("\n") if cells else ()):
-        groups[shape].append(row)
-    for shape, rows in groups.items():
-        if form := form_of(shape):
-            text = "".join([cells[row] for row in rows]).encode("ascii", "replace")
-            yield form, np.array(rows), np.frombuffer(text, np.uint8).reshape(len(rows), -1)
+    # In blocks, so that the copies stay small; of equal size, so that none is too short to show a pattern.
+    blocks = len(cells) // _BLOCK_ROWS + 1
+    for start, end in pairwise(len(cells) * block // blocks for block in range(blocks + 1)):
+        texts = [cell.strip().replace("\n", " ") for cell in cells[start:end]]
+        groups = defaultdict(list)
+        for row, shape in enumerate("\n".join(texts).translate(SHAPE).split("\n")):
+            groups[shape].append(row)
+        for shape, rows in groups.items():
+            if form := form_of(shape):
+                text = "".join([texts[row] for row in rows]).encode("ascii", "replace")
+                yield form, start + np.array(rows), np.frombuffer(text, np.uint8).reshape(len(rows), -1)
 
 
 def _digits(characters: Characters, span: Span | None) -> Integers:
