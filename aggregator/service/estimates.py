@@ -11,7 +11,7 @@ _LEAST_UNCOVERED = 0.02
 
 
 class Power(NamedTuple):
-    """The whole fleet in one slot, or its mean over a window. What is not known is None.
+    """The whole fleet in one slot, or over a window. What is not known is None.
 
     `grid_kw` is what the homes reported, scaled from the summed homes to all by rated power. It bounds `import_kw`
     from above, because a home cannot know that a neighbour at rest leaves its share of the wind to others.
@@ -44,14 +44,15 @@ def slot_powers(window: Window) -> list[Power]:
 def window_power(window: Window) -> Power:
     """Wind and allowance are means of the slots that the service saw. The others need every slot.
 
-    Load is unknown in just the windiest slots, so a mean of the rest would be biased.
+    Load is unknown in just the windiest slots, so a mean of the rest would be biased. Import is netted over the
+    window, as in the cost; where load is unknown, the slots' mean stands in for it.
     """
-    wind_kw, allowance, *fleet = zip(*slot_powers(window), strict=True)
-    return Power(
-        mean_of_known(wind_kw),
-        mean_of_known(allowance),
-        *(None if None in slots else mean_of_known(slots) for slots in fleet),
-    )
+    winds, allowances, *fleet = zip(*slot_powers(window), strict=True)
+    wind_kw = mean_of_known(winds)
+    grid_kw, load_kw, import_kw = (None if None in slots else mean_of_known(slots) for slots in fleet)
+    if import_kw is not None and load_kw is not None and wind_kw is not None:
+        import_kw = min(import_kw, max(0.0, load_kw - wind_kw))
+    return Power(wind_kw, mean_of_known(allowances), grid_kw, load_kw, import_kw)
 
 
 def discomfort_per_home(window: Window) -> float | None:

@@ -93,7 +93,11 @@ def new_app(view: SiteView) -> ASGIApp:
     app.state.view = view
     app.state.registry, requests = monitoring.process_metrics()
     refusals: dict[int | str, dict[str, Any]] = {
-        "4XX": {"model": Problem, "description": "401 without the token, 422 for a bad parameter."}
+        "4XX": {
+            "description": "401 without the token, 422 for a bad parameter.",
+            # Given as a model, it would be listed as CSV for the exports.
+            "content": {"application/json": {"schema": {"$ref": f"#/components/schemas/{Problem.__name__}"}}},
+        }
     }
     for router in (api.reading, exports.router, api.actions):
         app.include_router(router, prefix="/api/v1", responses=refusals)

@@ -30,7 +30,7 @@ class Plans(Described):
     positions: list[float]
     """On each home's own scale: 0 is its floor, ½ its lowest limit and 1 its highest."""
     held: list[float]
-    """The share of homes that is assigned each position now. It lags behind a plan that is being phased in."""
+    """The share of homes that is assigned each position now. It differs from the plan while that is phased in."""
     current: PlanSummary | None
     plans: list[PlanSummary]
     """Newest first."""

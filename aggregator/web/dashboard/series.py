@@ -30,7 +30,7 @@ class Point(Described):
     load_kw: float | None = None
     """Estimated as grid / (1 - allowance). Null when the allowance was near 1."""
     import_kw: float | None = None
-    """Estimated as max(0, load - wind) in each slot."""
+    """Estimated as max(0, load - wind), in means over a window."""
     discomfort: float | None = None
     """Per home."""
     homes: float | None = None

@@ -97,7 +97,7 @@ class Span:
 
 
 async def _span_of(
-    start: Annotated[dt.datetime | None, Query(description="ISO 8601, UTC without a zone, or Unix seconds.")] = None,
+    start: Annotated[dt.datetime | None, Query(description="Unix seconds, or ISO 8601 (UTC by default).")] = None,
     end: Annotated[dt.datetime | None, Query(description="As `start`.")] = None,
 ) -> Span:
     first, last = (time.replace(tzinfo=time.tzinfo or dt.UTC).timestamp() if time else None for time in (start, end))

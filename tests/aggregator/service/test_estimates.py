@@ -23,6 +23,11 @@ def test_the_estimate_is_the_true_import_of_on_off_homes_and_the_reports_bound_i
     assert power.import_kw <= power.grid_kw
 
 
+def test_import_is_netted_over_the_window_unless_its_load_is_unknown():
+    assert window_power(window_of([0.5, 0.5], [50.0, 50.0], [40.0, 20.0])).import_kw == 10.0
+    assert window_power(window_of([0.5, 1.0], [50.0, 100.0], [40.0, 0.0])).import_kw == 15.0
+
+
 def test_what_the_service_did_not_see_stays_unknown():
     window = window_of([math.nan, 0.0, 1.0, 0.5], [math.nan, math.nan, 120.0, 50.0], [40.0, 40.0, 0.0, 40.0])
     powers = [(power.load_kw, power.import_kw) for power in slot_powers(window)]

@@ -40,20 +40,20 @@ function showState(text, tone) {
 }
 
 function showHeader() {
-  const codes = Object.keys(status.alarms);
+  const isGrave = (code) => GRAVE_ALARMS.includes(code);
+  const codes = Object.keys(status.alarms).sort((one, other) => isGrave(other) - isGrave(one));
   fill(element("name"), status.name);
   if (status.phase !== "running") {
     showState({ starting: "Starting", stalled: "Stalled", ended: "Ended" }[status.phase], status.phase === "stalled" ? "grave" : "");
   } else if (codes.length) {
-    const tone = codes.some((code) => GRAVE_ALARMS.includes(code)) ? "grave" : "warn";
-    showState(status.released ? "Released" : counted(codes.length, "alarm"), tone);
+    showState(status.released ? "Released" : counted(codes.length, "alarm"), isGrave(codes[0]) ? "grave" : "warn");
   } else {
     showState("Running, no alarms", "good");
   }
   const clock = status.time === null ? "" : dateAndTime(status.time, { timeZoneName: "short" });
   fill(element("clock"), clock && status.simulated ? `${clock}, simulated` : clock);
   fill(element("alarms"), ...codes.map((code) => make(
-    "p", `banner ${GRAVE_ALARMS.includes(code) ? "grave" : "warn"}`,
+    "p", `banner ${isGrave(code) ? "grave" : "warn"}`,
     make("strong", "", `${ALARM_TITLES[code] ?? code}: `), status.alarms[code],
   )));
   let notice = "";
@@ -69,14 +69,14 @@ function showTiles() {
   tile("wind", power(status.wind_kw, unit), unit.name, status.allowance === null ? "" : `allowance ${fixed(100 * status.allowance, 0)}%`);
   if (last) {
     const isOld = (status.time ?? seconds()) - last.end > 12 * 3600;
-    const until = `to ${(isOld ? dateAndTime : timeOfDay)(last.end)}`;
+    const when = `${(isOld ? dateAndTime : timeOfDay)(last.end - status.window_s)}–${timeOfDay(last.end)}`;
     const scaled = last.homes_summed < last.homes ? `, scaled up from ${counted(last.homes_summed, "home")}` : "";
-    tile("import", power(last.import_kw, unit), unit.name, `at most ${power(last.grid_kw, unit)} ${unit.name}, ${until}${scaled}`);
-    tile("discomfort", fixed(status.discomfort, 3), "°C²", `per home, ${until}`);
+    tile("import", power(last.import_kw, unit), unit.name, `${when}, at most ${power(last.grid_kw, unit)}\u00a0${unit.name}${scaled}`);
+    tile("discomfort", fixed(status.discomfort, 3), "°C²", `${when}, per home`);
   } else {
     for (const id of ["import", "discomfort"]) tile(id, UNKNOWN, "", "no recent sum");
   }
-  const fleet = `${counted(status.cohorts, "cohort")}, rated ${power(status.rated_power_kw, unit)} ${unit.name}`;
+  const fleet = `${counted(status.cohorts, "cohort")}, rated ${power(status.rated_power_kw, unit)}\u00a0${unit.name}`;
   tile("online", status.windows_total ? figure(status.homes_online) : UNKNOWN, `of ${figure(status.homes)}`,
     status.windows_total ? fleet : `${figure(status.homes)} enrolled, before the first roll call`);
   const { windows_complete: complete, windows_pending: waiting } = status, total = status.windows_total - waiting;
@@ -91,7 +91,8 @@ function showControls() {
   element("freeze").disabled = false;
   element("freeze").hidden = !status.learning_enabled;
   fill(element("freeze"), status.frozen ? "Unfreeze learning" : "Freeze learning");
-  fill(element("learning"), `Learning is ${!status.learning_enabled ? "off" : status.frozen ? "frozen" : "on"}`);
+  const learning = !status.learning_enabled ? "off" : status.frozen ? "frozen" : status.released ? "paused by the release" : "on";
+  fill(element("learning"), `Learning is ${learning}`);
   element("sign-out").hidden = !status.signed_in;
   const refused = Object.entries(status.refused).map(([reason, count]) => `${figure(count)} ${reason}`);
   fill(element("refused"), refused.length ? `Messages dropped: ${refused.join(", ")}` : "");
@@ -109,7 +110,7 @@ async function showHistory(history) {
   const { points, step_s: stepS } = history;
   const settled = points.filter((point) => !isCollecting(point, stepS, status));
   const scaled = settled.filter((point) => point.scaled).length, gaps = settled.filter((point) => point.grid_kw === null).length;
-  fill(element("step"), `means of ${duration(stepS)}`);
+  fill(element("step"), `${duration(stepS)} means`);
   fill(element("basis"),
     scaled ? `${figure(scaled)} of ${counted(points.length, "point")} scaled up from the complete cohorts. ` : "",
     gaps ? `${counted(gaps, "point")} without a sum left blank.` : "");
@@ -204,7 +205,7 @@ element("freeze").onclick = () => ask(status.frozen
   : { title: "Freeze learning?", text: "The site keeps its current plan until you unfreeze it.", label: "Freeze", method: "POST", path: "freeze" });
 element("plans").onclick = ({ target: { dataset: { plan } } }) => {
   if (!plan) return;
-  const text = "Homes get thresholds from that plan. Learning freezes, or it would soon undo your choice.";
+  const text = "Homes move to that plan a few at a time. Learning freezes, or it would soon undo your choice.";
   ask({ title: `Go back to plan ${plan}?`, text, label: "Go back", method: "POST", path: `plans/${plan}/follow` });
 };
 element("spans").onclick = ({ target }) => {

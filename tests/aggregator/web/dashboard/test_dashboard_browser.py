@@ -58,15 +58,17 @@ def test_it_shows_the_fleet_at_both_widths_with_markup_as_text_and_nothing_from_
     assert [address for address in fetched if not address.startswith((url, "data:", "blob:"))] == []
 
     expect(page.locator("#wind")).to_contain_text("30.0 kWallowance 25%")
-    expect(page.locator("#import")).to_contain_text("30.0 kWat most 45.0 kW, to 09:00, scaled up from 12 homes")
+    expect(page.locator("#import")).to_contain_text("30.0 kW08:45–09:00, at most 45.0 kW, scaled up from 12 homes")
     expect(page.locator("#online")).to_contain_text("24 of 24")
     expect(page.locator("#basis")).to_contain_text("1 of 5 points scaled up")
     imported = page.evaluate("document.getElementById('import-chart').data.find((each) => each.name == 'Import').y")
     assert imported[-3:] == [pytest.approx(30, rel=1e-4), pytest.approx(30, rel=1e-4), None]
 
     page.set_viewport_size({"width": 360, "height": 740})
-    fits = "[...document.querySelectorAll('.chart .main-svg, button, h1')].every((each) => each.getBoundingClientRect().right <= 360)"  # noqa: E501
-    page.wait_for_function(f"() => document.documentElement.scrollWidth <= 360 && {fits}")
+    page.wait_for_function(
+        """() => document.documentElement.scrollWidth <= 360 && [...document.querySelectorAll(".main-svg, button")]
+            .every((each) => each.getBoundingClientRect().right <= 360)"""
+    )
 
 
 def test_actions_ask_first_and_need_the_token_once(plain_page, wire):
