@@ -20,12 +20,13 @@ from aggregator.planning.plan import Cost, Plan
 from aggregator.simulation.costs import distribution_cost
 from aggregator.simulation.runs import part_of
 from common.errors import InputError
-from common.scenario.schema import Scenario
+from common.scenario.schema import HouseLoad, Scenario
 from common.terminal import Progress, no_progress
 
 _NAME = "the closed form"
 _TOLERANCE = 1e-9
 _MAX_ROUNDS = 200
+_UNUSED = np.arange(50) / 100
 
 
 class Bracket(NamedTuple):
@@ -153,8 +154,8 @@ def solve_closed_form(scenario: Scenario, *, steps: int = 250, progress: Progres
         weight=weight / np.diff(splits.thresholds),
         shares=shares,
         brackets=[Bracket(float(scale.sign * middle[index]), *step) for index, step in steps_taken],
-        # The floor stays in at weight 0, so that the plan's cdf covers the whole range.
-        distribution=Distribution.of(np.append(0.0, positions), np.append(0.0, weights)),
+        # Candidates of weight 0 below the lowest limit make the plan's cdf cover the whole range.
+        distribution=Distribution.of(np.append(_UNUSED, positions), np.append(0.0 * _UNUSED, weights)),
         predicted_cost=splits.cost(shares, gamma),
         _splits=splits,
         _gamma=gamma,
@@ -213,6 +214,7 @@ def _model(scenario: Scenario) -> MarkovModel:
     check_alike(scenario, _NAME)
     if model.leak:
         reason = 'load.kind: it needs the same holding power at every temperature. Use "constant", or no leak'
-        refuse(_NAME, [reason], f"`zwind plan --method finite` or {EXACT}")
+        other = "sampled" if isinstance(scenario.load, HouseLoad) else "finite"
+        refuse(_NAME, [reason], f"`zwind plan --method {other}` or {EXACT}")
     model.check_states(_NAME, MAX_STATES)
     return model

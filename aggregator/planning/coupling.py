@@ -31,7 +31,8 @@ MAX_VALUES = 50_000_000
 """The most samples times homes in one call."""
 
 _MAX_DOUBLINGS = 60
-_COUPLED = 1e-12
+_SPAN_WORK, _LEAKY_WORK = 15.0, 10.0
+_COUPLED = 1e-9
 """Loads that leak may never meet, but only draw together. Within this share of the range they count as met."""
 
 Integers = NDArray[np.int64]
@@ -56,12 +57,16 @@ class PerfectSamples:
 
 
 class Draws(NamedTuple):
-    """Like `PerfectSamples`, in the cooling frame. `temp` and `grid_power` are [sample, home, threshold]."""
+    """Like `PerfectSamples`, in the cooling frame. `temp` and `grid_power` are [sample, home, threshold].
+
+    `work` is what they took, in steps of one constant-rate load.
+    """
 
     wind_level: Integers
     limit: Floats
     temp: Floats
     grid_power: Floats
+    work: float
 
 
 def perfect_samples(scenario: Scenario, z: ArrayLike, samples: int, *, seed: int = 0) -> PerfectSamples:
@@ -120,9 +125,6 @@ def couple(
         coldest = np.minimum(scale.floor, drive / homes.leak)
         warmest = np.maximum(thresholds, ((drive - full) / homes.leak)[:, None])
     else:
-        if np.any(drive >= full):
-            reason = "load.spread: some homes gain more heat than they can remove, and have no leak. Lower it"
-            refuse(NAME, [reason], "`zwind simulate`")
         coldest, warmest = np.full(len(homes), scale.floor), thresholds.copy()
     loads = np.column_stack([drive, homes.leak, homes.effect, homes.rated_power])
     wind = _draw_present(model.wind_rates, model.allowances, (samples, 1), rng)
@@ -133,15 +135,17 @@ def couple(
     span = scale.highest - scale.floor
     horizon_s = first_horizon_s or 4.0 * span / float(full.mean())
     temp, grid_power = np.empty((2, samples, *thresholds.shape))
-    starts = _Starts(scale.floor, coldest, warmest, horizon_s, _COUPLED * span)
-    if not _couple(loads, np.ascontiguousarray(thresholds), starts, wind, comfort, temp, grid_power):
+    starts = _Starts(scale.floor, coldest, warmest, horizon_s, _COUPLED * max(span, warmest.max() - coldest.min()))
+    spans = _couple(loads, np.ascontiguousarray(thresholds), starts, wind, comfort, temp, grid_power)
+    if spans < 0:
         reason = (
             f"wind.rates, comfort.rates: the loads do not forget their start within {MAX_SWITCHES:,} switches. "
             "Lower the rates, or let some wind level move the temperature"
         )
         refuse(NAME, [reason], EXACT)
     limit = np.broadcast_to(comfort.values[comfort.levels], (samples, len(homes)))
-    return Draws(wind.levels[:, 0], limit, temp, grid_power)
+    work = spans * (_SPAN_WORK + thresholds.shape[1] * (_LEAKY_WORK if model.leak else 1.0))
+    return Draws(wind.levels[:, 0], limit, temp, grid_power, work)
 
 
 class _Starts(NamedTuple):
@@ -202,11 +206,12 @@ def _advance(load: IdealLoad, temps: Floats, thresholds: Floats, limit: float, a
 @kernel
 def _couple(
     loads: Floats, thresholds: Floats, starts: _Starts, wind: _Present, comfort: _Present, temp: Any, grid_power: Any
-) -> bool:
-    """Fill `temp` and `grid_power`. False if any sample fails to couple: leaving it out would bias the rest."""
+) -> int:
+    """Fill `temp` and `grid_power`, and count the spans. -1 if any sample fails: to drop it would bias the rest."""
     wind_ages_s, allowances = np.empty(MAX_SWITCHES), np.empty(MAX_SWITCHES)
     limit_ages_s, limits = np.empty(MAX_SWITCHES), np.empty(MAX_SWITCHES)
     bounds = np.empty((2, thresholds.shape[1]))
+    spans = 0
     for sample in range(len(temp)):
         for home in range(len(loads)):
             load = IdealLoad(loads[home, 0], loads[home, 1], loads[home, 2], loads[home, 3], starts.floor, 0.0)
@@ -218,7 +223,7 @@ def _couple(
                     break
                 for index in range(bounds.shape[1]):
                     bounds[0, index], bounds[1, index] = starts.coldest[home], starts.warmest[home, index]
-                age_s = horizon_s
+                age_s, spans = horizon_s, spans + gust + stay + 1
                 while gust >= 0 and stay >= 0:
                     wind_end_s = wind_ages_s[gust - 1] if gust else 0.0
                     limit_end_s = limit_ages_s[stay - 1] if stay else 0.0
@@ -232,10 +237,10 @@ def _couple(
                     break
                 horizon_s *= 2.0
             if gap > starts.tolerance:
-                return False
+                return -1
             for index in range(bounds.shape[1]):
                 setpoint = setpoint_of(thresholds[home, index], limits[0], starts.floor, 0.0)
                 duty = ideal_duty(load, bounds[1, index], setpoint, allowances[0])
                 temp[sample, home, index] = bounds[1, index]
                 grid_power[sample, home, index] = load.rated_power * grid_share(duty, allowances[0])
-    return True
+    return spans

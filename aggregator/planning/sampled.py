@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from aggregator.planning.coupling import NAME, couple
 from aggregator.planning.distribution import Distribution, Floats
-from aggregator.planning.markov_model import MarkovModel
+from aggregator.planning.markov_model import EXACT, MarkovModel, refuse
 from aggregator.planning.plan import Cost, Plan, thresholds_at
 from aggregator.planning.whole_homes import Counts, best_counts
 from aggregator.simulation.costs import distribution_cost, fleet_cost
@@ -31,6 +31,8 @@ _MOST_SAMPLED = 24
 _MOST_SIMULATED = 1024
 _MOST_CHECKED = 64
 _BATCH = 500
+_LEAST_SAMPLES, _PILOT_SAMPLES = 1000, 10
+_WORK = 6e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +47,14 @@ class SampledSolution:
         Of those, on the samples that chose them.
     distribution : Distribution
         The same, smoothed.
+    samples : int
     """
 
     thresholds: Floats
     counts: Counts
     cost: Cost
     distribution: Distribution
+    samples: int
 
 
 class _Moments(NamedTuple):
@@ -74,7 +78,7 @@ def plan_sampled(
     *,
     homes: int | None = None,
     seed: int = 0,
-    samples: int = SAMPLES,
+    samples: int | None = None,
     bandwidth: float = BANDWIDTH,
     progress: Progress = no_progress,
 ) -> Plan:
@@ -95,13 +99,13 @@ def plan_sampled(
         return solved.distribution.sample(count, generator(seed, "thresholds"))[0]
 
     checked = handed_out(min(homes, _MOST_CHECKED))[:, None]
-    moments = _measure(scenario, checked, homes, 2 * samples, seed, "checking", part_of(progress, 2, 4))
+    moments = _measure(scenario, checked, homes, 2 * solved.samples, seed, "checking", part_of(progress, 2, 4))
     predicted = moments.cost(np.ones(1), scenario.cost.gamma)
     if homes <= _MOST_SIMULATED:
         cost = fleet_cost(scenario, handed_out(homes), seed=seed, progress=part_of(progress, 3, 4))
     else:
         cost = distribution_cost(scenario, solved.distribution, seed=seed, progress=part_of(progress, 3, 4))
-    figures = {"homes": float(homes), "samples": float(samples), "unsmoothed_cost": solved.cost.total}
+    figures = {"homes": float(homes), "samples": float(solved.samples), "unsmoothed_cost": solved.cost.total}
     return Plan("sampled", solved.distribution, scenario.scale, scenario.cost.gamma, seed, cost, predicted, figures)
 
 
@@ -110,7 +114,7 @@ def solve_sampled(
     *,
     homes: int | None = None,
     seed: int = 0,
-    samples: int = SAMPLES,
+    samples: int | None = None,
     bandwidth: float = BANDWIDTH,
     progress: Progress = no_progress,
 ) -> SampledSolution:
@@ -124,8 +128,9 @@ def solve_sampled(
     homes : int, optional
         The scenario's fleet by default. Above 24, that many homes are sampled and stand for the rest.
     seed : int, default 0
-    samples : int, default 20,000
-        Perfect samples. Every candidate threshold of every home is tried under the same ones.
+    samples : int, optional
+        Perfect samples. Every candidate threshold of every home is tried under the same ones. By default 20,000, or
+        as few as 1,000 where the chains switch so fast that more would take minutes.
     bandwidth : float, default 0.0125
         The Gaussian kernel's standard deviation as a position, where the limits lie 0.5 apart. 0 does not smooth.
     progress : callable, optional
@@ -146,7 +151,7 @@ def solve_sampled(
     """
     homes = scenario.fleet.homes if homes is None else homes
     check_homes(homes)
-    if not 1 <= samples <= 10_000_000:
+    if samples is not None and not 1 <= samples <= 10_000_000:
         raise InputError(f"samples: {samples:,} is outside the limits. Give 1 to 10,000,000.")
     if not 0.0 <= bandwidth <= 0.5:
         raise InputError(f"bandwidth: {bandwidth:g} is outside the limits. Give 0 to 0.5.")
@@ -154,6 +159,7 @@ def solve_sampled(
     limits = [scale.position(limit) for limit in scale.limits]
     candidates = np.unique(np.concatenate([[0.25, 0.4, 0.45], np.linspace(0.5, limits[-1], 21), limits]).round(15))
     positions = np.tile(candidates, (min(homes, _MOST_SAMPLED), 1))
+    samples = samples or _affordable_samples(scenario, positions)
     moments = _measure(scenario, positions, homes, samples, seed, "planning", progress)
     counts = best_counts(moments.gram, moments.own + gamma * moments.discomfort, homes)
     unsmoothed = Distribution.of(candidates[counts > 0], counts[counts > 0])
@@ -162,6 +168,7 @@ def solve_sampled(
         counts=counts[counts > 0],
         cost=moments.cost(counts / homes, gamma),
         distribution=smooth(unsmoothed, bandwidth, limits[-1]),
+        samples=samples,
     )
 
 
@@ -181,6 +188,18 @@ def smooth(distribution: Distribution, bandwidth: float, top: float) -> Distribu
     images = np.add.outer(2.0 * (top - bottom) * np.arange(-reach, reach + 1), [positions, 2.0 * bottom - positions])
     weights = np.diff(ndtr(np.subtract.outer(edges, images) / bandwidth).sum(axis=(1, 2)) @ distribution.weights)
     return Distribution.of(grid, np.where(weights > 1e-6, weights, 0.0))
+
+
+def _affordable_samples(scenario: Scenario, positions: Floats) -> int:
+    """Judged on samples of their own, since stopping when the real ones run long would favour short pasts."""
+    model = MarkovModel.of(scenario, NAME)
+    homes, thresholds = draw_homes(scenario, len(positions), 0), thresholds_at(model.scale, positions)
+    pilot = couple(model, homes, scenario.comfort.independent, thresholds, _PILOT_SAMPLES, generator(0, "pilot"))
+    samples = int(_WORK * _PILOT_SAMPLES / pilot.work)
+    if samples < _LEAST_SAMPLES:
+        reason = "wind.rates, comfort.rates: they switch so often that sampling would take too long. Lower the rates"
+        refuse(NAME, [reason], EXACT)
+    return min(SAMPLES, samples)
 
 
 def _measure(

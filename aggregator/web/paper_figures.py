@@ -35,7 +35,7 @@ THREE_LEVELS = Scenario(
 )
 INDEPENDENT = PAPER.model_copy(update={"comfort": PAPER.comfort.model_copy(update={"independent": True})})
 
-_PRECISION = 0.0015
+_PRECISION = 0.002
 _SETTLING, _SHOWN = 1000, 1000
 _GREY = COLOURS[-1]
 
@@ -147,21 +147,20 @@ def _five_loads(page: Page, seed: int) -> Costs:
     )
     solved = solve_sampled(INDEPENDENT, homes=5, seed=seed)
     best = Distribution.of([PAPER.scale.position(threshold) for threshold in solved.thresholds], solved.counts)
-    exact = _exact(INDEPENDENT, seed)
     figure = _shares_figure()
     costs = {"best five thresholds, on the samples": solved.cost.total}
-    plans = {"best five thresholds": best, "smoothed": solved.distribution, "exact plan for a large fleet": exact}
+    plans = {"best five thresholds": best, "smoothed": solved.distribution}
     for name, distribution in plans.items():
         _add_shares(figure, INDEPENDENT, distribution, name)
         positions, _ = distribution.sample(5, generator(seed, "thresholds"))
         cost = fleet_cost(INDEPENDENT, positions, seed=seed, precision=2 * _PRECISION)
-        costs[f"{name}, simulated on five homes"] = cost.total
+        costs[f"{name}, simulated"] = cost.total
     page.figure(figure)
     return costs
 
 
 def _draw_closed_form(page: Page, scenario: Scenario, solved: ClosedForm, seed: int) -> Costs:
-    exact = _exact(scenario, seed)
+    [(exact, _)] = best_distributions(scenario, [scenario.cost.gamma], False, seed, no_progress)
     figure = _shares_figure()
     _add_shares(figure, scenario, solved.distribution, "its projection, u*")
     _add_shares(figure, scenario, exact, "exact planner")
@@ -178,10 +177,6 @@ def _draw_closed_form(page: Page, scenario: Scenario, solved: ClosedForm, seed: 
         "every home at the lowest limit": stationary_law(scenario, scenario.scale.lowest).grid_mean_square,
         "exact planner, simulated": simulated[1],
     }
-
-
-def _exact(scenario: Scenario, seed: int) -> Distribution:
-    return best_distributions(scenario, [scenario.cost.gamma], False, seed, no_progress)[0][0]
 
 
 def _shares_figure() -> go.Figure:
