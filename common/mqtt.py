@@ -76,7 +76,7 @@ def _tls_context(ca_pem: str | None) -> ssl.SSLContext:
 
 
 class Connection:
-    """Connects, subscribes at QoS 1, and does both again whenever the link drops. Use it with `async with`.
+    """Connects, subscribes, and does both again whenever the link drops. Use it with `async with`.
 
     Nothing is kept for later while the link is down: a stale command is worse than none, so callers say what they
     need again in `on_ready`, which runs each time all subscriptions are granted. An exception in a handler is
@@ -181,7 +181,10 @@ class Connection:
         if self._will:
             client.will_set(self._will.topic, self._will.payload, qos=1, retain=self._will.retained)
         await asyncio.to_thread(client.connect, address.host, address.port, self._keepalive_s)
-        self._session = _Session(client, self._on_message, lambda: self._topics, self._became_ready)
+        # For each subscription at QoS 1, NATS runs a consensus group, which is slow to make and to fail over. It
+        # would gain nothing: a clean session is sent a message once, at either level.
+        qos = 1 if len(self._addresses) == 1 else 0
+        self._session = _Session(client, self._on_message, lambda: self._topics, self._became_ready, qos)
         try:
             return await self._session.run(self._keepalive_s / 6)
         finally:
@@ -203,6 +206,7 @@ class _Session:
         on_message: Callable[[Message], None],
         topics: Callable[[], set[str]],
         on_subscribed: Callable[[], None],
+        qos: int,
     ) -> None:
         sock = client.socket()
         if not isinstance(sock, socket.socket):
@@ -210,7 +214,7 @@ class _Session:
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.client = client
         self.unacknowledged = 0
-        self._socket, self._descriptor = sock, sock.fileno()
+        self._socket, self._descriptor, self._qos = sock, sock.fileno(), qos
         self._on_message, self._topics, self._on_subscribed = on_message, topics, on_subscribed
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[str] = self._loop.create_future()
@@ -252,7 +256,7 @@ class _Session:
         if added := topics - self._subscribed:
             self._unanswered += 1
             self._asked_at = self._loop.time()
-            self.client.subscribe([(topic, 1) for topic in sorted(added)])
+            self.client.subscribe([(topic, self._qos) for topic in sorted(added)])
         self._subscribed = set(topics)
         self.flush()
 

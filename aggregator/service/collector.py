@@ -104,7 +104,8 @@ class Collector:
             due |= dict.fromkeys(entry for entry in self._all_rounds() if entry.due_at <= now)
         rosters = self._choose_rosters([entry for entry in due if entry not in ended and not entry.roster], ended)
         window = max(self.next_window, oldest)
-        opens = online and now >= max((window + 1) * self._timing.window_s, self._open_at)
+        is_free = now >= self._open_at or all(entry in ended for entry in self._rounds.get(window - 1, {}).values())
+        opens = online and is_free and now >= (window + 1) * self._timing.window_s
         if ended or rosters or opens:
             self._store_steps(ended, rosters, window if opens else None)
 
@@ -158,7 +159,7 @@ class Collector:
     def _open(self, window: int, now: float) -> Message:
         for cohort in self._fleet.cohorts:
             self._add_round(window, cohort, now)
-        # After an outage the missed windows are called one at a time, so that their answers do not all come at once.
+        # After an outage each missed window waits for the one before, so that the answers do not all come at once.
         self.next_window, self._open_at = window + 1, now + self._wait_s
         return self._fleet.to_all(RollCall(window=window))
 

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -21,8 +22,11 @@ from common.clock import SystemClock
 from common.protocol.masking import STEP
 from common.scenario.schema import load_scenario
 from tests.support.brokers import wait_until
-from tests.support.commands import BIN
+from tests.support.commands import BIN, ROOT
 from thermostat.simulated.street import Street
+
+NATS = shutil.which("nats-server", path=os.environ.get("PATH", "") + os.pathsep + "/usr/sbin")
+NATS_HOSTS = ["127.0.0.1", "127.0.0.2", "127.0.0.3"]
 
 FLOOR, LIMIT = 21.0, 24.0
 SCENARIO = f"""
@@ -84,7 +88,7 @@ class Process:
     def __exit__(self, *_):
         self.kill()
         # pytest shows this when a test fails.
-        print(self.log.read_text()[-5000:])
+        print(self.log.read_text()[-2000:])
 
 
 def _is_listening(address):
@@ -98,6 +102,19 @@ def service(site, **env):
 
 def own_broker(site, port):
     return Process([BIN / "zwind", "broker", "--site", site], site.parent / "broker.log", port=port)
+
+
+def nats_node(site, host, port, route_port):
+    folder = shutil.copytree(site / "broker", site.parent / host)
+    shutil.copy(ROOT / "deploy" / "nats" / "node.conf", folder)
+    peers = [f"nats://{other}:{route_port}" for other in NATS_HOSTS if other != host]
+    env = {
+        "NODE": "abc"[NATS_HOSTS.index(host)],
+        "MQTT_LISTEN": f"{host}:{port}",
+        "ROUTE_LISTEN": f"{host}:{route_port}",
+    }
+    env |= {"PEER_1": peers[0], "PEER_2": peers[1]}
+    return Process([NATS, "-c", "node.conf"], folder / "log", env=env, cwd=folder, host=host, port=port)
 
 
 class _OnRealTime:

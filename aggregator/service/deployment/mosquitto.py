@@ -1,5 +1,6 @@
 """Configures the site's Mosquitto, and runs it so that it follows changes to its files."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -10,6 +11,7 @@ import time
 from pathlib import Path
 
 from common.errors import InputError
+from common.files import write_atomically
 from common.protocol.messages import MAX_PAYLOAD_BYTES
 from common.text import read_text
 
@@ -68,9 +70,8 @@ def run_mosquitto(folder: Path, listen: str | None) -> int:
     if listen:
         config = re.sub(r"^(listener \d+).*", lambda line: f"{line[1]} {listen}", config, count=1, flags=re.MULTILINE)
     _allow_all_files()
-    with tempfile.NamedTemporaryFile("w", prefix="zwind-", suffix=".conf") as file:
-        file.write(config)
-        file.flush()
+    with tempfile.NamedTemporaryFile(prefix="zwind-", suffix=".conf") as file:
+        write_atomically(Path(file.name), config)
         loaded = _versions(folder)
         with subprocess.Popen([program, "-c", file.name], cwd=folder) as process:
             for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -82,6 +83,9 @@ def run_mosquitto(folder: Path, listen: str | None) -> int:
                 found = _versions(folder)
                 if found and found != loaded and time.monotonic() - began > _START_S:
                     loaded = found
+                    # A reload reads the configuration again, and the system may have tidied it away by now.
+                    with contextlib.suppress(OSError):
+                        write_atomically(Path(file.name), config)
                     process.send_signal(signal.SIGHUP)
     return 0 if process.returncode == 0 else 1
 
