@@ -97,7 +97,11 @@ class Evidence:
         values, vectors = np.linalg.eigh(np.tensordot(weights, self._curvatures, axes=1))
         # Taking noise off can leave a negative curvature; the small floor also settles ties in favour of the plan.
         curvature = (vectors * np.maximum(values, 1e-3)) @ vectors.T
-        return minimise_on_simplex(np.pad(curvature, (1, 0)), np.pad(weights @ self._slopes, (1, 0)))[1:]
+        try:
+            return minimise_on_simplex(np.pad(curvature, (1, 0)), np.pad(weights @ self._slopes, (1, 0)))[1:]
+        except ArithmeticError:
+            # The service would meet the same evidence after every restart, so staying put must be an answer.
+            return np.zeros(len(curvature))
 
 
 def lower_bound(values: Floats, weights: Floats, confidence: float) -> float:

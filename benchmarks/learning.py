@@ -1,0 +1,160 @@
+"""Reproduce the figures of docs/learning.md.
+
+    python benchmarks/learning.py [paper] [small] [change] [texas] [surge] [--texas FILE]
+
+`texas` and `surge` need the Texas scenario with its two data files beside it.
+"""
+
+import argparse
+import datetime as dt
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aggregator.planning.distribution import Distribution
+from aggregator.planning.exact import plan_exact
+from aggregator.planning.learning.learner import Learner
+from aggregator.planning.rehearsal import Rehearsal, settings_for, uniform_plan, windows_in
+from aggregator.simulation.responses import measure_responses
+from common.scenario.drivers import between
+from common.scenario.homes import draw_homes
+from common.scenario.schema import Scenario, load_scenario
+from common.terminal import print_table
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+SEEDS = 20
+DAY = 96
+"""Windows in a day."""
+
+
+class Judge:
+    """The true cost of any thresholds on like homes, from one long simulation of 129 candidates."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._gamma, candidates = scenario.cost.gamma, np.arange(129) / 128
+        self._responses = measure_responses(scenario, candidates, seed=1000, switches=1_000_000)
+        weights = self._responses.best_weights(self._gamma)
+        self.best = Distribution.of(candidates[weights > 0], weights[weights > 0])
+        self.optimum = self._responses.cost(weights, self._gamma).total
+
+    def excess(self, plan: Distribution, homes: int) -> float:
+        """How far the thresholds that `homes` would draw from the plan are above the optimum."""
+        weights = np.bincount(np.rint(128 * plan.positions).astype(int), plan.counts(homes) / homes, 129)
+        return self._responses.cost(weights, self._gamma).total / self.optimum - 1
+
+
+def rehearse(scenario: Scenario, start: Distribution, windows: int, seed: int, **chosen: Any) -> Rehearsal:
+    return Rehearsal(scenario, Learner(start, settings_for(scenario, **chosen), seed), windows, seed)
+
+
+def spread(values: Iterable[float]) -> list[str]:
+    return [f"{value:+.1%}" for value in np.percentile(list(values), [50, 90, 100])]
+
+
+def markov_row(
+    judge: Judge, scenario: Scenario, start: Distribution, horizon: int, seeds: int = SEEDS, **chosen: Any
+) -> list[str]:
+    windows, final, paid = windows_in(scenario, horizon), [], []
+    for seed in range(seeds):
+        run = rehearse(scenario, start, windows, seed, **chosen)
+        run.run(windows)
+        final.append(judge.excess(run.learner.plan, scenario.fleet.homes))
+        paid.append(np.mean(run.costs) / run.costs_of(judge.best).mean() - 1)
+    return [f"{horizon:,}", *spread(final), spread(paid)[0]]
+
+
+def paper(_texas: Path) -> None:
+    scenario = load_scenario(EXAMPLES / "paper.toml").with_homes(512)
+    judge, uniform = Judge(scenario), uniform_plan(scenario)
+    print(f"optimum {judge.optimum:.4f}; the uniform start is {judge.excess(uniform, 512):+.1%}")
+    rules: dict[str, dict[str, Any]] = {
+        "cohort": {},
+        "paper, constant": {"rule": "paper"},
+        "paper, linear": {"rule": "paper", "paper": {"shape": "linear"}},
+    }
+    rows = [[name, *markov_row(judge, scenario, uniform, 10_000, **chosen)] for name, chosen in rules.items()]
+    rows.append(["cohort, from the optimum", *markov_row(judge, scenario, judge.best, 10_000)])
+    print_table(["rule", "time", "median", "90th", "worst", "paid, median"], rows)
+
+
+def small(_texas: Path) -> None:
+    scenario = load_scenario(EXAMPLES / "paper.toml")
+    judge, uniform = Judge(scenario), uniform_plan(scenario)
+    rows = [
+        [str(homes), name, *markov_row(judge, scenario.with_homes(homes), start, horizon, SEEDS // 2)]
+        for homes, horizon in ((48, 30_000), (24, 100_000))
+        for name, start in (("uniform", uniform), ("optimum", judge.best))
+    ]
+    print_table(["homes", "start", "time", "median", "90th", "worst", "paid, median"], rows)
+
+
+def change(_texas: Path) -> None:
+    before = load_scenario(EXAMPLES / "paper.toml").with_homes(512)
+    slower = before.load.model_copy(update={"heating_rate": 0.5, "cooling_rate": 0.3})
+    after = before.model_copy(update={"load": slower})
+    judge, step, excesses = Judge(after), windows_in(before, 5000), []
+    for seed in range(SEEDS // 2):
+        run = rehearse(before, uniform_plan(before), 6 * step, seed)
+        run.run(2 * step)
+        run.change_homes(draw_homes(after, 512, seed))
+        excesses.append([judge.excess(run.learner.plan, 512)])
+        for _ in range(4):
+            run.run(step)
+            excesses[-1].append(judge.excess(run.learner.plan, 512))
+    rows = [[f"{5000 * index:,}", *spread(column)] for index, column in enumerate(zip(*excesses, strict=True))]
+    print_table(["time since the change", "median", "90th", "worst"], rows)
+
+
+def texas(path: Path) -> None:
+    summer, august = load_scenario(path), slice(61 * DAY, None)
+    exact, rows = plan_exact(summer).distribution, []
+    for homes in (1000, 240, 48, 24):
+        scenario, figures = summer.with_homes(homes), []
+        for seed in range(3):
+            run = rehearse(scenario, uniform_plan(scenario), 92 * DAY, seed)
+            run.run(92 * DAY)
+            costs = (run.costs_of(uniform_plan(scenario)), np.array(run.costs), run.costs_of(run.learner.plan))
+            best = run.costs_of(exact)[august].mean()
+            figures.append([best, *(each[august].mean() / best - 1 for each in costs), run.assignments / homes / 92])
+        best, uniform, paid, final, messages = np.median(figures, axis=0)
+        worst = np.max(figures, axis=0)[2]
+        shares = (f"{share:+.1%}" for share in (uniform, paid, worst, final))
+        rows.append([f"{homes:,}", f"{best:.3f}", *shares, f"{messages:.2f}"])
+    print_table(["homes", "exact", "uniform", "paid", "paid, worst", "final plan", "changes a home a day"], rows)
+
+
+def surge(path: Path) -> None:
+    scenario = between(load_scenario(path), dt.date(2018, 8, 1), dt.date(2018, 8, 6))
+    old, new = Distribution.of(0.5), uniform_plan(scenario)
+    cases = {"old plan kept": (old, old, 96), "new plan all along": (new, new, 96)}
+    rows = []
+    for name, (first, second, phase) in (cases | {"at once": (old, new, 1), "phased in": (old, new, 96)}).items():
+        peaks = []
+        for hour in range(0, 24, 3):
+            run = rehearse(scenario, first, 5 * DAY, 0, phase_windows=phase)
+            run.learner.freeze()
+            run.run(2 * DAY + 4 * hour)
+            run.learner.adopt(second)
+            run.run(2 * DAY)
+            peaks.append(np.array(run.peaks[-2 * DAY - 1 :]))
+        rows.append([name, f"{np.max(peaks):.2f}", f"{np.max(np.diff(peaks)):.2f}"])
+    print_table(["change", "peak import, kW a home", "largest rise in 15 minutes"], rows)
+
+
+def main() -> None:
+    studies = {study.__name__: study for study in (paper, small, change, texas, surge)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("studies", nargs="*", help="which to run; all by default")
+    parser.add_argument("--texas", type=Path, default=EXAMPLES / "texas.toml")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.studies) - set(studies):
+        parser.error(f"no study named {unknown.pop()}")
+    for name in arguments.studies or studies:
+        print(f"\n{name}", flush=True)
+        studies[name](arguments.texas)
+
+
+if __name__ == "__main__":
+    main()
