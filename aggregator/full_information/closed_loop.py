@@ -54,7 +54,7 @@ class ClosedLoop:
     Attributes
     ----------
     cost, cost_error : float
-        The model's cost, and its standard error.
+        The model's cost, and its standard error by batch means, which errs on the high side.
     plain_cost : float
         The same without the control variate: the bare time mean, which is noisier.
     grid_mean, grid_mean_square, discomfort : float

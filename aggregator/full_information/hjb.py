@@ -28,8 +28,9 @@ DIRECT_STATES = 4000
 MAX_DIRECT_STATES = {2: 120_000, 3: 25_000}
 """Up to this size sparse LU takes over when GMRES stalls."""
 
+MAX_STEPS = 200_000
 MAX_UPDATES = 600_000_000
-"""The most states times time steps of a finite horizon."""
+"""The most time steps of a finite horizon, and the most states times steps."""
 
 STORED_POWERS = 20_000_000
 """The most numbers that a finite horizon's policy keeps."""
@@ -221,10 +222,11 @@ def _finite_horizon(
     scheme = _Scheme(problem, grid)
     fastest = problem.homes * problem.top_speed / np.diff(grid.axis).min() - np.diag(scheme.switching).min()
     states = scheme.penalty.size
-    if states * horizon * fastest > MAX_UPDATES:
+    longest = min(MAX_STEPS, MAX_UPDATES / states) / fastest
+    if horizon > longest:
         raise InputError(
-            f"--horizon: {horizon:g} takes {horizon * fastest:,.0f} steps of {states:,} states, and the limit is "
-            f"{MAX_UPDATES:,} updates. Give {0.99 * MAX_UPDATES / states / fastest:.3g} or less, lower --grid, "
+            f"--horizon: {horizon:g} takes {horizon * fastest:,.0f} steps of {states:,} states, which is too many. "
+            f"Give {0.99 * longest:.3g} or less, lower --grid, "
             "or leave --horizon out for the long run."
         )
     steps = max(100, math.ceil(horizon * fastest))

@@ -20,6 +20,8 @@ MAX_MODES = 36
 CAP_SPANS = 3.0
 """The default cap of the wind-only models, in comfort ranges above the floor."""
 
+MAX_CAP_SPANS = 100.0
+
 
 class Plant(NamedTuple):
     """A problem as the compiled kernels take it, in the cooling frame and the scenario's unit of time.
@@ -211,6 +213,10 @@ def _cap(scenario: Scenario, cap: float | None, settles_at: float) -> float:
     scale = scenario.scale
     if cap is None:
         return max(scale.highest, min(settles_at, scale.floor + CAP_SPANS * (scale.highest - scale.floor)))
-    if not scale.highest < scale.sign * cap < math.inf:
-        raise InputError(f"--cap: give a finite temperature beyond the limit of {scale.sign * scale.highest:g}.")
+    farthest = scale.floor + MAX_CAP_SPANS * (scale.highest - scale.floor)
+    if not scale.highest < scale.sign * cap <= farthest:
+        raise InputError(
+            f"--cap: give a temperature beyond the limit of {scale.sign * scale.highest:g}, "
+            f"and no further than {scale.sign * farthest:g}."
+        )
     return scale.sign * float(cap)

@@ -21,6 +21,7 @@ from aggregator.web.page import COLOURS, Page
 _MOST_MODES = 12
 _MOST_PIXELS = 160
 _MOST_LINES = 6
+_PATHS = 10
 _BLUE, _RED, _GREY = COLOURS[0], COLOURS[1], "#e4e7eb"
 
 
@@ -62,10 +63,10 @@ def write_central_report(
         _add_maps(page, maps)
 
     page.heading("Sample trajectories")
+    page.text(f"Policies differ most when loads are warm, so this is the warmest of {_PATHS} random paths.")
+    seed = max(range(seed, seed + _PATHS), key=lambda other: _warmth(study.policy, other))
     for policy in [study.policy] if study.policy is study.rule else [study.policy, study.rule]:
-        page.text(
-            "The optimal policy." if policy.name == "hjb" else f"The rule {policy.name}, on the report's one path."
-        )
+        page.text("The optimal policy:" if policy.name == "hjb" else f"The rule {policy.name}:")
         page.figure(_trajectory(policy, seed), height=480)
     page.write(path)
 
@@ -131,6 +132,10 @@ def _curves(solution: HjbSolution, field: Floats, title: str) -> go.Figure:
     for mode, label in _shown_modes(solution.problem).items():
         figure.add_scatter(x=solution.temperatures[::stride], y=field[mode, ::stride], name=label, mode="lines")
     return figure
+
+
+def _warmth(policy: CentralPolicy, seed: int) -> float:
+    return policy.problem.scenario.scale.sign * float(sample_trajectory(policy, seed=seed).temperatures.mean())
 
 
 def _trajectory(policy: CentralPolicy, seed: int) -> go.Figure:
