@@ -1,0 +1,137 @@
+"""The image and the Compose file, on whichever engine DOCKER_HOST names.
+
+Containers share the host's network and listen on loopback, which needs Linux. ZWIND_BASE_IMAGE names a base other
+than the Dockerfile's own.
+"""
+
+import os
+import sys
+from contextlib import ExitStack
+from dataclasses import replace
+
+import docker
+import httpx
+import pytest
+import yaml
+from testcontainers.core.config import testcontainers_config
+from testcontainers.core.container import DockerContainer
+from testcontainers.core.image import DockerImage
+
+from common.protocol.enrolment import read_enrolment
+from tests.support.brokers import free_port, wait_until
+from tests.support.commands import ROOT
+from tests.support.deployed import SERVE_ENV, Books, Homes
+from tests.support.peers import Peer, is_let_in
+
+BASE_IMAGE = os.environ.get("ZWIND_BASE_IMAGE")
+SERVICES = yaml.safe_load((ROOT / "deploy" / "compose.yaml").read_text())["services"]
+
+pytestmark = pytest.mark.timeout(900)
+
+
+@pytest.fixture(scope="module")
+def engine():
+    try:
+        client = docker.from_env(timeout=300)
+    except docker.errors.DockerException:
+        if BASE_IMAGE:
+            raise
+        pytest.skip("no container engine answers: start Docker, or point DOCKER_HOST at `podman system service`")
+    if sys.platform != "linux":
+        pytest.skip("the container tests share the host's network, which needs Linux")
+    # Its reaper is an image from a registry, and these tests remove what they start.
+    testcontainers_config.ryuk_disabled = True
+    yield client
+    client.close()
+
+
+@pytest.fixture(scope="module")
+def images(engine):
+    """Kept afterwards, so that the next run finds the dependencies' layer."""
+    options = {"buildargs": {"BASE_IMAGE": BASE_IMAGE} if BASE_IMAGE else {}, "network_mode": "host", "rm": True}
+    tags = {target: f"zwind-test-{target}" for target in ("broker", "aggregator")}
+    for target, tag in tags.items():
+        settings = {"dockerfile_path": "deploy/Dockerfile", "docker_client_kw": {"timeout": 800}}
+        DockerImage(ROOT, tag=tag, clean_up=False, target=target, **settings, **options).build()
+    return tags
+
+
+def container(name, images, site, *command, **env):
+    """A service of the Compose file, with its mounts and confinement, as the owner of `site`."""
+    service = SERVICES[name]
+    made = DockerContainer(images[service["build"]["target"]], command=list(map(str, command)), env=env)
+    for volume in service["volumes"]:
+        source, target, *mode = volume.split(":")
+        made.with_volume_mapping(source.replace("../site", str(site)), target, *mode or ["rw"])
+    for folder in service["tmpfs"]:
+        made.with_tmpfs_mount(folder)
+    confinement = {key: service[key] for key in ("read_only", "cap_drop", "security_opt")}
+    owner = site.stat()
+    return made.with_kwargs(network_mode="host", user=f"{owner.st_uid}:{owner.st_gid}", **confinement)
+
+
+def test_homes_report_to_the_image_through_mosquitto_over_tls(images, tmp_path):
+    site, port, http_port = tmp_path / "site", free_port(), free_port()
+    homes = Homes(site / "fleet")
+    if os.getuid() == 0:
+        for path in (site, *site.rglob("*")):
+            os.chown(path, 10001, 10001)
+
+    def admin(*command):
+        with container("admin", images, site, *command, **SERVE_ENV) as done:
+            assert done.wait() == 0, done.get_logs()
+
+    def status_of(path, **headers):
+        try:
+            return httpx.get(f"http://127.0.0.1:{http_port}{path}", headers=headers, trust_env=False).status_code
+        except httpx.TransportError:
+            return None
+
+    admin("init", "--port", port, "--slot-s", 1, "--slots", 2)
+    with ExitStack() as stack:
+        env = SERVE_ENV | {"ZWIND_HTTP_PORT": str(http_port)}
+        broker = stack.enter_context(container("broker", images, site, "broker"))
+        aggregator = stack.enter_context(container("aggregator", images, site, "serve", **env))
+        stack.callback(lambda: print(broker.get_logs(), aggregator.get_logs()))
+        wait_until(lambda: status_of("/readyz") == 200, "the aggregator to reach the broker")
+        admin("enroll", "fleet")
+        books = Books(site, stack.enter_context(homes))
+        books.wait_for_whole_window()
+
+        check = aggregator.get_wrapped_container().attrs["Config"]["Healthcheck"]["Test"][1:]
+        assert aggregator.exec(check).exit_code == 0
+        assert aggregator.exec(["env", f"ZWIND_HTTP_PORT={port}", *check]).exit_code != 0
+        assert aggregator.exec(["ls", "/site"]).output.split() == [b"ca.pem", b"data", b"secrets", b"zwind.toml"]
+
+        admin("revoke", "h-00000")
+        revoked, mine = (read_enrolment(homes.folder / f"h-0000{index}.enrolment.json").broker for index in (0, 1))
+        wait_until(lambda: not is_let_in(revoked), "the revoked login to fail")
+        books.wait_for_whole_window(homes=23)
+        homes.__exit__()
+        assert not is_let_in(replace(mine, username=None))
+        with Peer(mine, "#") as home:
+            home.say("zwind/v1/site/all/forged")
+            home.say("zwind/v1/site/from/h-00001/hello")
+            wait_until(lambda: home.heard.count("zwind/v1/site/all/signal") >= 2, "two signals")
+        assert not [topic for topic in home.heard if "forged" in topic or "/from/" in topic]
+
+        aggregator.get_wrapped_container().stop(timeout=30)
+        assert aggregator.wait() == 0
+    books.audit()
+
+
+def test_the_image_keeps_its_site_in_a_volume_and_is_not_root(images):
+    imports = "import numba, scipy.optimize, scipy.stats, aggregator.planning.exact"
+    script = f"zwind init && id -u && ls /site /opt/zwind/share && python -c '{imports}'"
+    shell = DockerContainer(images["aggregator"], command=["-c", script])
+    with shell.with_kwargs(entrypoint="sh", network_mode="host") as done:
+        assert done.wait() == 0, done.get_logs()
+        assert {b"10001", b"zwind.toml", b"synthetic.toml"} <= set(done.get_logs()[0].split())
+        mounts = done.get_wrapped_container().attrs["Mounts"]
+        assert [(mount["Type"], mount["Destination"]) for mount in mounts] == [("volume", "/site")]
+
+
+def test_compose_publishes_on_loopback_unless_told_otherwise():
+    ports = [port for service in SERVICES.values() for port in service.get("ports", [])]
+    assert len(ports) == 2
+    assert all(":-127.0.0.1}:" in port for port in ports)
