@@ -196,16 +196,17 @@ def _long_run(problem: CentralProblem, grid: Grid, progress: Progress) -> HjbSol
         value = _interpolate(coarse.grid, coarse.value, grid.axis[grid.nodes])
     crossing_rate = problem.top_speed / (grid.axis[-1] - grid.axis[0])
     slow_rate = min(crossing_rate, problem.switch_rate or crossing_rate)
-    negligible = 1e-4 * (scheme.penalty.max() + problem.plant.has_grid * problem.plant.rated_power**2)
+    worst = float(scheme.penalty.max()) + problem.plant.has_grid * problem.plant.rated_power**2
     for _ in range(MAX_ITERATIONS):
         rate = scheme.best_rate(value)
         # Whatever `value` is, the least and the greatest of these rates bracket the optimal cost.
         low, high = float(rate.min()), float(rate.max())
-        error = (high - low) / (max(high, negligible) or 1.0)
+        error = (high - low) / (max(high, 1e-4 * worst) or 1.0)
         if error <= TOLERANCE:
             progress(1.0)
             start, ends = problem.start_temperatures(None), np.array([math.inf])
-            return HjbSolution(problem, grid, max(0.0, (low + high) / 2), value, scheme.power[None], ends, None, start)
+            cost = min(worst, max(0.0, (low + high) / 2))
+            return HjbSolution(problem, grid, cost, value, scheme.power[None], ends, None, start)
         progress(max(0.0, math.log(error) / math.log(TOLERANCE)))
         value += scheme.correction(rate - np.median(rate), slow_rate)
         value -= value.min()

@@ -1,5 +1,7 @@
 """The words and tables of a full-information study, for the terminal and the report alike."""
 
+import math
+
 from aggregator.full_information.privacy import PrivacyPrice
 from aggregator.full_information.study import CentralStudy
 from aggregator.web.tables import Table
@@ -46,6 +48,8 @@ def study_notes(study: CentralStudy) -> list[str]:
             f"{problem.homes:,} loads are too many for the HJB equation. The cost is the simulated cost of the rule "
             f"{study.rule.name}: the optimum is at most this."
         )
+    if problem.scenario.comfort.mode == "heat":
+        notes.append("These loads heat. The wording is for cooling: swap warm and cool, and read floor as ceiling.")
     if study.rule.problem.homes < problem.homes:
         notes.append(f"The fleet is simulated as {study.rule.problem.homes} equal groups, each moving as one.")
     if not plant.has_grid and study.simulated.at_top > _CAP_MATTERS:
@@ -53,7 +57,7 @@ def study_notes(study: CentralStudy) -> list[str]:
             f"Loads spend {study.simulated.at_top:.1%} of the time at {problem.scenario.scale.sign * plant.top:g}, "
             "where they stop drifting. The cost and the policy depend on that cap: see --cap and --horizon."
         )
-    if study.solution and abs(study.cost - study.simulated.cost) > 0.1 * study.cost + 4 * study.simulated.cost_error:
+    if abs(study.cost - study.simulated.cost) > 0.1 * study.cost + 4 * study.simulated.cost_error + 1e-9:
         notes.append(
             "The HJB cost and the simulated cost are over 10% apart. Trust the simulated one, or raise --grid."
         )
@@ -77,10 +81,11 @@ def describe_price(price: PrivacyPrice) -> str:
     )
     if seen < 1e-9:
         return "Wind covers this fleet at no cost to a controller that sees every temperature."
+    most_saved = math.ceil(100 * (1 - price.lower_bound / (soft or 1.0)))
     text = (
         f"In a large fleet, against the best central policy found, the exact plan costs {exact / seen - 1:+.0%}, the "
         f"soft plan {soft / seen - 1:+.0%}, and the best that a home can do alone {own / seen - 1:+.0%}. "
-        f"No controller can save more than {1 - price.lower_bound / (soft or 1.0):.0%} of the soft plan's cost."
+        f"No controller can save more than {most_saved}% of the soft plan's cost."
     )
     if price.closed_form_prediction is not None:
         text += f" The closed form predicts {_cost(price.closed_form_prediction)} for its own plan."
