@@ -36,6 +36,8 @@ class ControlSettings:
     """What a room can read. None lifts this check and that of `max_jump_c`, for loads that are not rooms."""
     max_jump_c: float = 8.0
     """A reading this far from the last one is used only once the next agrees with it."""
+    stop_at_floor: bool = False
+    """Under the floor, stop without first paying off run time owed. Without it, cycling is exactly the simulator's."""
 
 
 class Controller:
@@ -113,6 +115,8 @@ class Controller:
             self.setpoint = setpoint = setpoint_of(threshold, limit, scale.floor, band)
             self.duty = duty = policy_duty(temp, scale.floor, setpoint, ramp, allowance, band, self._hold)
             self.discomfort = discomfort_of(temp, limit)
+            if on and temp < scale.floor and settings.stop_at_floor:
+                self._debt_s = min(self._debt_s, -DEBT_S)
             if self._prompt:
                 self._prompt = False
                 if duty in (0.0, 1.0):

@@ -82,6 +82,14 @@ def test_a_limit_set_by_hand_acts_at_once_and_outranks_the_assigned_threshold(tm
         bench.run(600, limit - 1, calm)
 
 
+def test_wind_cooling_stops_as_soon_as_the_room_is_under_the_floor(tmp_path):
+    bench = Bench(tmp_path)
+    bench.run(HOUR, 22.0, FULL_WIND)
+    assert bench.on
+    bench.run(10, 20.9, FULL_WIND)
+    assert not bench.on
+
+
 @pytest.mark.parametrize("temp", [21.2, 41, 75])
 def test_a_limit_outside_the_homes_range_is_refused(temp):
     with pytest.raises(InputError, match=r"21\.5 °C to 40 °C"):
