@@ -1,11 +1,12 @@
 """The cohort rule: a few cohorts hold bands while the rest hold the plan, all under the same wind."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from aggregator.planning.distribution import Distribution
+from aggregator.planning.distribution import Distribution, Floats
 from aggregator.planning.learning.bands import MAX_BANDS, Band, blend, coarse_bands, refined_bands
 from aggregator.planning.learning.evidence import MAX_ROUNDS, Estimate, Evidence
 from aggregator.planning.learning.panel import Panel
@@ -37,6 +38,8 @@ _SHORTEST_TRIAL = 3
 _PROMISING = 0.01
 _LARGE = 0.03
 _LONGEST_TRIAL = 12
+_LONGEST_TRIAL_STEP = 0.5
+_MILD = 0.6
 
 
 @dataclass
@@ -53,6 +56,9 @@ class CohortRule:
     rests: int = 0
     """Rounds since the last that explored. In a rest all homes hold the plan."""
     exploring_cost: float = 0.0
+    usual_cost: float = 0.0
+    usual_weight: float = 0.0
+    """The plan's cost over the whole memory, which outlasts a trial, and how many rounds that stands for."""
     all_bands: bool = True
     next_band: int = 0
     inherited: float = 1.0
@@ -87,7 +93,11 @@ class CohortRule:
         if (variance := self.tally.home_variance()) is not None:
             self.home_variance = variance if self.home_variance is None else (self.home_variance + variance) / 2
         estimate = self.tally.estimate(self.home_variance or 0.0, window)
-        if estimate is None or self.rests:
+        if estimate is None:
+            return Verdict()
+        self.usual_weight = 1.0 + self.usual_weight * math.exp(-settings.round_windows / settings.memory_windows)
+        self.usual_cost += (Evidence([estimate], settings).cost - self.usual_cost) / self.usual_weight
+        if self.rests:
             return Verdict()
         self.rounds = [*self.rounds, estimate][-MAX_ROUNDS:]
         evidence = Evidence(self.rounds, settings)
@@ -95,15 +105,25 @@ class CohortRule:
             self.quiet_rounds = 0
         explorers = np.bincount(self.panel.arms, minlength=len(self.bands) + 1)[1:]
         self.exploring_cost = -evidence.saving(explorers / self.cohorts)
-        confidence = float(np.interp(self.inherited, (0.0, 1.0), CONFIDENCE))
-        if (shares := evidence.move(confidence, MARGIN * self.inherited)) is None:
+        if (shares := self._move(evidence)) is None:
             if not self.all_bands and self._trial_has_failed(evidence):
                 self.next_band += len(self.bands)
                 self.rounds = []
             return Verdict(evidence.cost)
         self.rounds = [each.after_move(shares) for each in self.rounds]
         self.inherited *= max(0.0, 1.0 - float(shares.sum()))
-        return Verdict(evidence.cost, blend(plan, self.bands, shares), Evidence(self.rounds, settings).cost)
+        new_cost = Evidence(self.rounds, settings).cost
+        self.usual_cost *= new_cost / evidence.cost
+        return Verdict(evidence.cost, blend(plan, self.bands, shares), new_cost)
+
+    def _move(self, evidence: Evidence) -> Floats | None:
+        shares = evidence.move(float(np.interp(self.inherited, (0.0, 1.0), CONFIDENCE)), MARGIN * self.inherited)
+        if shares is None or self.all_bands:
+            return shares
+        # A short trial may have met none of the rare long calms that make high thresholds dear.
+        if evidence.cost < _MILD * self.usual_cost:
+            return None
+        return shares * min(1.0, _LONGEST_TRIAL_STEP / float(shares.sum()))
 
     def _choose_bands(self, plan: Distribution, settings: Settings, room: int) -> None:
         coarse = coarse_bands(plan, settings.soft)

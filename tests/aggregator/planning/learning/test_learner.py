@@ -66,6 +66,17 @@ def test_a_fleet_that_draws_nothing_keeps_its_plan(settings, cohorts):
     assert toy.learner.cost == 0.0
 
 
+def test_a_small_fleet_believes_an_unusually_mild_spell_only_once_it_lasts():
+    def rounds_to_move(appetite):
+        toy = Toy(Learner(Distribution.of(0.5), QUICK), 8)
+        toy.run(3 * ROUND)
+        toy.best, toy.appetites = 1.0, appetite * toy.appetites
+        toy.run(60 * ROUND)
+        return [verdict.new_plan is not None for verdict in toy.verdicts].index(True) - 3
+
+    assert rounds_to_move(1.0) <= 6 < 12 <= rounds_to_move(0.2)
+
+
 def test_bands_rotate_among_the_cohorts():
     toy, hosts = Toy(Learner(Distribution.of(0.5), QUICK)), []
     for _ in range(6):
