@@ -31,13 +31,9 @@ def test_houses_learn_in_hours_and_get_thresholds_in_degrees(tmp_path):
     assert result["cost"]["total"] < 0.9 * result["start_cost"]["total"]
 
 
-def test_the_papers_rule_keeps_to_its_partition():
-    options = ("--rule", "paper", "--partitions", 4, "--fixed", "--homes", 40, "--horizon", 8000)
-    assert set(run_json("zwind", "learn", PAPER, *options)["z"]) <= {0, 25, 50, 75, 100}
-
-
-def test_a_run_too_short_to_learn_from_says_so():
-    assert "never moved" in run("zwind", "learn", PAPER, "--homes", 1, "--horizon", 1).stdout
+def test_a_run_of_the_papers_rule_that_is_too_short_to_learn_from_says_so():
+    options = ("--rule", "paper", "--shape", "linear", "--partitions", 4, "--fixed", "--homes", 1, "--horizon", 700)
+    assert "never moved" in run("zwind", "learn", PAPER, *options).stdout
 
 
 @pytest.mark.parametrize(

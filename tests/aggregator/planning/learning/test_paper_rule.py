@@ -32,10 +32,10 @@ def adapted(excess, **chosen):
     raise AssertionError("the rule never stopped")
 
 
-@pytest.mark.parametrize(("shape", "within"), [("constant", 0.02), ("linear", 0.04)])
-def test_without_noise_it_nears_the_optimum_and_stops(excess, shape, within):
+@pytest.mark.parametrize("shape", ["constant", "linear"])
+def test_without_noise_it_nears_the_optimum_and_stops(excess, shape):
     assert excess(UNIFORM) > 0.12
-    assert adapted(excess, shape=shape)[1] < within
+    assert adapted(excess, shape=shape)[1] < 0.02
 
 
 def test_refinement_beats_the_partition_that_it_started_from(excess):
