@@ -68,7 +68,7 @@ def outcomes(folder: Path, homes: int, windows: int, worst: bool, away_windows: 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--homes", type=int, default=1200)
+    parser.add_argument("--homes", type=int, default=600)
     parser.add_argument("--windows", type=int, default=40)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()

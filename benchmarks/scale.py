@@ -26,7 +26,7 @@ from tests.support.deployed import NATS_HOSTS, nats_node
 from tests.support.wire import Wire
 
 SLOTS = 3
-_WARM_UP_WINDOWS = 12
+_WARM_UP_WINDOWS = 15
 _WIND = {"kind": "markov", "rates": [[0, 30], [30, 0]], "allowances": [0.1, 0.4]}
 
 
@@ -134,7 +134,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--homes", type=int, default=10_000)
     parser.add_argument("--windows", type=int, default=20)
-    parser.add_argument("--slot-s", type=int, default=10, help=f"a window is {SLOTS} slots")
+    parser.add_argument("--slot-s", type=int, default=20, help=f"a window is {SLOTS} slots")
     parser.add_argument("--streets", type=int, default=2, help="processes of simulated homes")
     parser.add_argument("--nats", action="store_true", help="three NATS nodes in place of Mosquitto")
     options = parser.parse_args()

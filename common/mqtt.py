@@ -24,7 +24,10 @@ from common.errors import InputError
 log = logging.getLogger(__name__)
 
 _CONNECT_TIMEOUT_S = 5.0
-_ANSWER_TIMEOUT_S = 20.0
+_ANSWER_TIMEOUT_S = 45.0
+"""When a whole fleet connects at once, Mosquitto may make every TLS handshake before it answers any login."""
+_NO_ANSWER = "the broker did not answer"
+_LONGEST_BUSY_RETRY_S = 300.0
 _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 30.0
 
@@ -151,7 +154,7 @@ class Connection:
     async def _stay_connected(self) -> None:
         loop = asyncio.get_running_loop()
         node = random.randrange(len(self._addresses))
-        wait_s = _FIRST_RETRY_S
+        wait_s, busy_s = _FIRST_RETRY_S, 0.0
         while True:
             address = self._addresses[node % len(self._addresses)]
             began = loop.time()
@@ -164,9 +167,11 @@ class Connection:
                 log.warning("%s has no broker: %s", self._client_id, problem)
             # A link that drops at once, as when two clients share an id, must not reset the back-off.
             if self.ready and loop.time() - began > _CONNECT_TIMEOUT_S:
-                wait_s = _FIRST_RETRY_S
+                wait_s, busy_s = _FIRST_RETRY_S, 0.0
             self.problem = problem
-            await asyncio.sleep(random.uniform(0.5, 1.0) * wait_s)
+            # A broker that takes connections and answers none is swamped, and prompt retries would keep it so.
+            busy_s = min(_LONGEST_BUSY_RETRY_S, 2 * busy_s or _ANSWER_TIMEOUT_S) if reason == _NO_ANSWER else 0.0
+            await asyncio.sleep(random.uniform(0.5, 1.0) * wait_s + random.uniform(0.0, busy_s))
             node += 1
             wait_s = min(_LONGEST_RETRY_S, wait_s * 2 ** (1 / len(self._addresses)))
 
@@ -234,9 +239,9 @@ class _Session:
         self._loop.add_reader(self._descriptor, self._read)
         self.flush()
         try:
-            while not (await asyncio.wait([self._ended], timeout=min(tick_s, _ANSWER_TIMEOUT_S / 2)))[0]:
+            while not (await asyncio.wait([self._ended], timeout=min(tick_s, _ANSWER_TIMEOUT_S / 4)))[0]:
                 if self._asked_at is not None and self._loop.time() - self._asked_at > _ANSWER_TIMEOUT_S:
-                    return "the broker did not answer"
+                    return _NO_ANSWER
                 self.client.loop_misc()
                 self.flush()
             return self._ended.result()

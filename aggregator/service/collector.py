@@ -77,7 +77,12 @@ class Collector:
             self._summed[entry] = None
 
     def owed_by(self, home: str) -> list[Message]:
-        """The rosters that still wait for this home."""
+        """The rosters that still wait for this home, which has just come back. Its cohort's roll calls hurry too."""
+        cohort = self._fleet.homes[home].cohort
+        for rounds in self._rounds.values():
+            if (entry := rounds.get(cohort)) and not entry.roster:
+                entry.due_at, entry.wait_s = entry.due_at - entry.wait_s + self._wait_s, self._wait_s
+                self._scan_at = min(self._scan_at, entry.due_at)
         entries = (seats[home] for seats in self._seats.values() if home in seats)
         return [self._reminder(entry, home) for entry in entries if home not in entry.reports]
 
@@ -164,7 +169,8 @@ class Collector:
         return self._fleet.to_all(RollCall(window=window))
 
     def _ask_again(self, entry: Round, now: float) -> list[Message]:
-        entry.wait_s = min(2 * entry.wait_s, self._timing.window_s)
+        # Windows that nobody measured pile up after a power cut, and each roll call costs every home a signature check.
+        entry.wait_s = min(2 * entry.wait_s, self._timing.window_s * (1 if entry.roster else LATE_WINDOWS / 4))
         entry.due_at = now + entry.wait_s
         if entry.roster:
             return [self._reminder(entry, home) for home in entry.roster if home not in entry.reports]

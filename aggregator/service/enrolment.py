@@ -1,5 +1,6 @@
 """Enrols and revokes homes. Enrolling needs the registrar's key; revoking does not."""
 
+import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -12,7 +13,6 @@ from aggregator.service.site import Site, read_identity
 from aggregator.service.store import Store
 from common.documents import read_json, validate
 from common.errors import InputError
-from common.files import write_atomically
 from common.protocol.enrolment import ENROLMENT_SUFFIX, REQUEST_SUFFIX, Enrolment, EnrolmentRequest
 from common.protocol.keys import HomeCertificate, shared_secret
 
@@ -27,8 +27,20 @@ def enrol_files(
     enrolments = enrol(site, list(found.values()), registrar_path=registrar_path, replace=replace)
     files = [path.with_name(request.home + ENROLMENT_SUFFIX) for path, request in found.items()]
     for file, enrolment in zip(files, enrolments, strict=True):
-        write_atomically(file, enrolment.model_dump_json(exclude_none=True) + "\n", mode=0o600)
+        _hand_out(file, enrolment)
     return files
+
+
+def _hand_out(path: Path, enrolment: Enrolment) -> None:
+    """Whole and private, but not flushed: that would take most of the time, and enrolling again remakes the file."""
+    with tempfile.NamedTemporaryFile("w", dir=path.parent, prefix=f".{path.name}.", delete=False) as draft:
+        try:
+            draft.write(enrolment.model_dump_json(exclude_none=True) + "\n")
+            draft.close()
+            Path(draft.name).replace(path)
+        except BaseException:
+            Path(draft.name).unlink(missing_ok=True)
+            raise
 
 
 def _find_requests(paths: Iterable[Path]) -> dict[Path, EnrolmentRequest]:
