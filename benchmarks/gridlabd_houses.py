@@ -188,7 +188,6 @@ def compare(data: Path, houses: int, seed: int) -> dict[str, dict[str, float]]:
         for label, (settings, thresholds) in {
             "no signal": (device, None),
             "Z at the top": (device, top),
-            "Z at the top, no floor stop": (ControlSettings(scenario.scale), top),
             "planned": (device, planned(soft=False)),
             "planned, soft": (device, planned(soft=True)),
         }.items():

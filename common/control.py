@@ -7,8 +7,11 @@ Temperatures are in the cooling frame (see `common.scale`). A duty is a share of
 BAND_C = 0.5
 """Width of a real thermostat's proportional bands. An ideal load, which knows its holding duty, has band 0."""
 
-DEBT_S = 150.0
-"""Run time owed, or run in excess, at which a compressor switches."""
+PATIENCE_S = (135.0, 165.0)
+"""The range from which each home draws its patience: the run time owed, or run in excess, at which it switches.
+
+Homes under one allowance have one duty. With one patience they would also have one period, and cycle in step.
+"""
 
 FIRST_HOLD = 0.3
 """The holding duty that a thermostat assumes until it has learnt its own."""
@@ -63,17 +66,28 @@ def discomfort_of(temp: float, limit: float) -> float:
     return excess * excess
 
 
-def accrue_debt(debt_s: float, duty: float, on: bool, elapsed_s: float, longest_min_s: float) -> float:
-    """Add the run time that was asked for and not given. The bound keeps a long lock-out from winding it up."""
-    bound_s = DEBT_S + longest_min_s
-    return min(bound_s, max(-bound_s, debt_s + (duty - (1.0 if on else 0.0)) * elapsed_s))
+def cycle(
+    on: bool,
+    duty: float,
+    under_floor: bool,
+    debt_s: float,
+    patience_s: float,
+    elapsed_s: float,
+    since_switch_s: float,
+    min_on_s: float,
+    min_off_s: float,
+) -> tuple[bool, float]:
+    """Turn a duty into on and off: whether the compressor runs next, and the run time that it then owes.
 
-
-def next_relay(on: bool, duty: float, debt_s: float, since_switch_s: float, min_on_s: float, min_off_s: float) -> bool:
-    """Whether the compressor runs next: it switches when the debt passes ±DEBT_S and its minimum time is over."""
-    if on:
-        return not (since_switch_s >= min_on_s and debt_s <= -DEBT_S and duty < 1.0)
-    return since_switch_s >= min_off_s and debt_s >= DEBT_S and duty > 0.0
+    It switches when the debt passes ±`patience_s` and its minimum time is over. Under the floor it stops without paying
+    off what it owes. The debt is bounded, so that a long lock-out does not wind it up.
+    """
+    bound_s = patience_s + max(min_on_s, min_off_s)
+    debt_s = min(bound_s, max(-bound_s, debt_s + (duty - (1.0 if on else 0.0)) * elapsed_s))
+    debt_s = min(debt_s, -patience_s if on & under_floor else debt_s)
+    stops = (since_switch_s >= min_on_s) & (debt_s <= -patience_s) & (duty < 1.0)
+    starts = (since_switch_s >= min_off_s) & (debt_s >= patience_s) & (duty > 0.0)
+    return (not stops) if on else starts, debt_s
 
 
 def learn_hold(hold: float, on: bool, elapsed_s: float) -> float:

@@ -10,12 +10,11 @@ from random import Random
 
 from common.control import (
     BAND_C,
-    DEBT_S,
     FIRST_HOLD,
-    accrue_debt,
+    PATIENCE_S,
+    cycle,
     discomfort_of,
     learn_hold,
-    next_relay,
     policy_duty,
     setpoint_of,
 )
@@ -36,15 +35,13 @@ class ControlSettings:
     """What a room can read. None lifts this check and that of `max_jump_c`, for loads that are not rooms."""
     max_jump_c: float = 8.0
     """A reading this far from the last one is used only once the next agrees with it."""
-    stop_at_floor: bool = False
-    """Under the floor, stop without first paying off run time owed. Without it, cycling is exactly the simulator's."""
 
 
 class Controller:
     """Starts as from power-on: relay off, no reading, and no start before the minimum off time and a random delay."""
 
     __slots__ = (
-        "_debt_s", "_doubted_c", "_hold", "_longest_min_s", "_prompt", "_read_at", "_stepped_at", "_switched_at",
+        "_debt_s", "_doubted_c", "_hold", "_patience_s", "_prompt", "_read_at", "_stepped_at", "_switched_at",
         "alarm", "discomfort", "duty", "on", "setpoint", "settings", "temp_c",
     )  # fmt: skip
 
@@ -59,11 +56,11 @@ class Controller:
         """The reading in use; None before the first and after the sensor time-out."""
         self.alarm = False
         """No good reading within the sensor time-out."""
-        self._debt_s = rng.uniform(-DEBT_S, DEBT_S)
+        self._debt_s = rng.uniform(-PATIENCE_S[0], PATIENCE_S[0])
         self._switched_at = now + rng.uniform(0.0, settings.start_delay_s)
         self._stepped_at = self._read_at = now
         self._hold = FIRST_HOLD
-        self._longest_min_s = max(settings.min_on_s, settings.min_off_s)
+        self._patience_s = rng.uniform(*PATIENCE_S)
         self._doubted_c: float | None = None
         self._prompt = False
 
@@ -90,11 +87,9 @@ class Controller:
     def step(self, now: float, limit: float, guidance: Guidance | None) -> bool:
         """Whether the compressor runs from `now`. Without guidance this is an ordinary thermostat set to `limit`."""
         settings, on = self.settings, self.on
-        elapsed_s = now - self._stepped_at
-        if elapsed_s > 0.0:
-            self._stepped_at = now
-            self._debt_s = accrue_debt(self._debt_s, self.duty, on, elapsed_s, self._longest_min_s)
-            self._hold = learn_hold(self._hold, on, elapsed_s)
+        elapsed_s = max(0.0, now - self._stepped_at)
+        self._stepped_at += elapsed_s
+        self._hold = learn_hold(self._hold, on, elapsed_s)
         since_switch_s = now - self._switched_at
 
         self.alarm = now - self._read_at >= settings.sensor_timeout_s
@@ -115,13 +110,12 @@ class Controller:
             self.setpoint = setpoint = setpoint_of(threshold, limit, scale.floor, band)
             self.duty = duty = policy_duty(temp, scale.floor, setpoint, ramp, allowance, band, self._hold)
             self.discomfort = discomfort_of(temp, limit)
-            if on and temp < scale.floor and settings.stop_at_floor:
-                self._debt_s = min(self._debt_s, -DEBT_S)
             if self._prompt:
                 self._prompt = False
                 if duty in (0.0, 1.0):
-                    self._debt_s = DEBT_S if duty else -DEBT_S
-            wanted = next_relay(on, duty, self._debt_s, since_switch_s, settings.min_on_s, settings.min_off_s)
+                    self._debt_s = self._patience_s if duty else -self._patience_s
+            times_s = elapsed_s, since_switch_s, settings.min_on_s, settings.min_off_s
+            wanted, self._debt_s = cycle(on, duty, temp < scale.floor, self._debt_s, self._patience_s, *times_s)
         if wanted != on:
             self.on, self._switched_at = wanted, now
         return wanted
@@ -138,6 +132,11 @@ class Controller:
             self.on, self._switched_at = False, now
         return self.on
 
+    def resume(self, stepped_at: float, debt_s: float, patience_s: float) -> None:
+        """Start from a given point of the cycle, off and free to run, as a home of the compiled simulator does."""
+        self._stepped_at, self._switched_at = stepped_at, -math.inf
+        self._debt_s, self._patience_s = debt_s, patience_s
+
     def prompt(self) -> None:
         """The householder changed something: at the next step, forget run time owed under the old setting."""
         self._prompt = True
@@ -153,6 +152,5 @@ class Controller:
 
     def _wind_down(self, since_switch_s: float) -> bool:
         on = self.on and since_switch_s < self.settings.min_on_s
-        # A duty equal to the relay freezes the debt, so control picks up where it stopped.
         self.duty = float(on)
         return on

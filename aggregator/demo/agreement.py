@@ -1,4 +1,4 @@
-"""The live homes beside the compiled simulator, given the same houses, thresholds and conditions."""
+"""The live homes beside the compiled simulator, given the same houses, thresholds, weather and signals."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from aggregator.demo.conductor import Records
 from aggregator.demo.stage import Stage
+from aggregator.service.history import read_windows
 from aggregator.service.registry import read_homes
 from aggregator.simulation.fleet import Fleet
 from aggregator.simulation.metrics import Tally
@@ -18,6 +19,8 @@ def live_and_simulated(stage: Stage, records: Records, seed: int) -> dict[str, d
     conditions, count = stage.conditions, stage.homes.count
     with stage.site.open_store() as store:
         homes = [home for _, home in sorted(read_homes(store).items())]
+        # The service holds back tiny changes of the allowance, and even those would put compressors out of phase.
+        conditions = replace(conditions, allowance=np.concatenate([each.allowance for each in read_windows(store)]))
     fleet = Fleet(conditions, draw_homes(conditions.scenario, count, seed), weights=1 / count)
     fleet.assign([home.position or 0.0 for home in homes], [home.ramp for home in homes])
     simulated = fleet.advance(len(records.load))

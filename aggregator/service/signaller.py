@@ -28,17 +28,18 @@ class Signaller:
         slot = int(now // self._timing.slot_s)
         is_new_slot = slot != self._slot
         wind_kw = self._wind.power_kw(now, len(fleet.homes), fleet.rated_kw)
-        if is_new_slot or repeat or (wind_kw is None) != (self.wind_kw is None):
+        if is_new_slot or (wind_kw is None) != (self.wind_kw is None):
             self._slot, self.wind_kw = slot, wind_kw
         allowance = min(1.0, (self.wind_kw or 0.0) / fleet.rated_kw) if fleet.rated_kw else 0.0
-        is_due = online and (
-            repeat
-            or last is None
-            or released != last.released
+        is_news = (
+            last is None
             or abs(allowance - last.allowance) >= _LEAST_CHANGE
             or (allowance == 0.0) != (last.allowance == 0.0)
             or now // settings.heartbeat_s > last.time // settings.heartbeat_s
         )
+        if last and not is_news:
+            allowance = last.allowance
+        is_due = online and (is_news or repeat or (last is not None and released != last.released))
         if is_due:
             self.signal = Signal(
                 sequence=fleet.next_sequence(now),

@@ -18,7 +18,7 @@ LANES = 128
 GRID, LOAD, DISCOMFORT = range(3)
 """The first axis of what a kernel writes."""
 
-_FROM_HOMES = ("heating", "leak", "effect", "rated_power", "shift_s", "temp", "debt_s")
+_FROM_HOMES = ("heating", "leak", "effect", "rated_power", "shift_s", "temp", "debt_s", "patience_s")
 _STATE = ("weight", "threshold", "ramp", "limit", "due_s", "response_s", "hold", "on", "since_switch_s", "starts")
 
 # Each field is an array at a fixed offset, so the compiler can see that none overlaps another, and use vectors.

@@ -9,11 +9,10 @@ from aggregator.simulation.comfort import ComfortRules, follow_schedule, switch_
 from aggregator.simulation.compiled import inlined, kernel
 from common.control import (
     BAND_C,
-    accrue_debt,
+    cycle,
     discomfort_of,
     grid_share,
     learn_hold,
-    next_relay,
     policy_duty,
     setpoint_of,
 )
@@ -48,7 +47,7 @@ def step_houses(
     times_of_day_s: Floats,
 ) -> None:
     """Take each block through all the steps while it is in the cache. A limit of NaN means that homes differ."""
-    floor, longest_min_s = rules.floor, max(min_on_s, min_off_s)
+    floor = rules.floor
     for index in range(len(blocks)):
         block = blocks[index]
         row = block.group - blocks[0].group
@@ -63,13 +62,15 @@ def step_houses(
 
                 setpoint = setpoint_of(block.threshold[lane], limit, floor, BAND_C)
                 duty = policy_duty(temp, floor, setpoint, block.ramp[lane], offered, BAND_C, hold)
-                on = next_relay(was_on, duty, debt_s, since_s, min_on_s, min_off_s)
+                on, debt_s = cycle(
+                    was_on, duty, temp < floor, debt_s, block.patience_s[lane], step_s, since_s, min_on_s, min_off_s
+                )
 
                 running = 1.0 if on else 0.0
                 power, leak = running * block.rated_power[lane], block.leak[lane]
                 rise = drift(temp, leak * outdoor, leak, block.effect[lane], power)
                 block.temp[lane] = temp + rise * block.response_s[lane]
-                block.debt_s[lane] = accrue_debt(debt_s, duty, on, step_s, longest_min_s)
+                block.debt_s[lane] = debt_s
                 block.hold[lane] = learn_hold(hold, on, step_s)
                 block.since_switch_s[lane] = step_s + (since_s if on == was_on else 0.0)
                 block.starts[lane] += 0.0 if was_on else running

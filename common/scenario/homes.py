@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from common.control import DEBT_S
+from common.control import PATIENCE_S
 from common.scenario.chains import STREAM_MODULUS, Floats, Levels, occupancy
 from common.scenario.schema import ConstantLoad, LinearLoad, Scenario, check_homes
 from common.scenario.seeds import generator
@@ -28,6 +28,7 @@ class Homes:
     shift_s: Floats
     temp: Floats
     debt_s: Floats
+    patience_s: Floats
     level: Levels
     stream: NDArray[np.int64]
 
@@ -70,7 +71,8 @@ def draw_homes(scenario: Scenario, homes: int, seed: int) -> Homes:
         rated_power=rated_power,
         shift_s=around(0.0, scenario.comfort.jitter_s),
         temp=scale.floor + shares() * (scale.lowest - scale.floor),
-        debt_s=around(0.0, DEBT_S),
+        debt_s=around(0.0, PATIENCE_S[0]),
         level=np.searchsorted(level_bounds, shares()).astype(np.int8),
         stream=rng.integers(1, STREAM_MODULUS, homes),
+        patience_s=PATIENCE_S[0] + shares() * (PATIENCE_S[1] - PATIENCE_S[0]),
     )

@@ -6,13 +6,11 @@ from hypothesis import strategies as st
 
 from common.control import (
     BAND_C,
-    DEBT_S,
     FIRST_HOLD,
-    accrue_debt,
+    cycle,
     discomfort_of,
     grid_share,
     learn_hold,
-    next_relay,
     policy_duty,
     setpoint_of,
 )
@@ -25,9 +23,8 @@ ramps = st.floats(0, 30)
 def relay_under(duties, min_on_s=300, min_off_s=300, step_s=10):
     on, debt_s, since_s, states = False, 0.0, min_off_s, []
     for duty in duties:
-        wanted = next_relay(on, duty, debt_s, since_s, min_on_s, min_off_s)
+        wanted, debt_s = cycle(on, duty, False, debt_s, 150, step_s, since_s, min_on_s, min_off_s)
         on, since_s = wanted, step_s + (since_s if wanted == on else 0)
-        debt_s = accrue_debt(debt_s, duty, on, step_s, max(min_on_s, min_off_s))
         states.append(on)
     return states
 
@@ -85,7 +82,13 @@ def test_no_duties_break_the_minimum_times(spells, min_on_s, min_off_s):
 
 
 def test_a_long_lock_out_does_not_wind_the_debt_up():
-    assert accrue_debt(0.0, 1.0, False, 86_400, 300) == DEBT_S + 300
+    assert cycle(False, 1.0, False, 0.0, 150, 86_400, 0, 300, 300) == (False, 450)
+
+
+def test_under_the_floor_a_compressor_stops_as_soon_as_its_minimum_time_allows():
+    assert cycle(True, 0.0, False, 100.0, 150, 1, 300, 300, 300)[0]
+    assert cycle(True, 0.0, True, 100.0, 150, 1, 299, 300, 300)[0]
+    assert not cycle(True, 0.0, True, 100.0, 150, 1, 300, 300, 300)[0]
 
 
 def test_the_holding_duty_is_learnt_from_run_time():

@@ -15,8 +15,8 @@ def test_live_agents_match_their_own_records_and_the_fast_simulator(texas, broke
     assert (result["homes"], result["windows_total"], result["windows_complete"]) == (48, 192, 192)
     assert result["reported_grid_mean"] == pytest.approx(result["true_grid_mean"], abs=STEP / 2)
     assert result["max_error_per_home"] <= STEP / 2
-    for figure, tolerance in {"load_mean": 0.01, "own_grid_mean": 0.01, "starts_per_day": 0.03}.items():
-        assert result["live"][figure] == pytest.approx(result["simulator"][figure], rel=tolerance), figure
+    assert result["live"]["grid_mean"] > 0
+    assert result["live"] == pytest.approx(result["simulator"], rel=1e-6, abs=1e-9)
 
 
 def test_with_no_argument_it_runs_a_synthetic_scenario_on_its_own_broker(tmp_path):

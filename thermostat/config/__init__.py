@@ -90,7 +90,6 @@ class Config(Section):
             start_delay_s=self.compressor.start_delay_s,
             sensor_timeout_s=self.sensor.timeout_s if self.sensor else ControlSettings(scale).sensor_timeout_s,
             band_c=min(BAND_C, scale.lowest - scale.floor) if band is None else self.unit.difference_c(band),
-            stop_at_floor=True,
         )
 
     @property

@@ -18,7 +18,7 @@ def control_settings(scenario: Scenario) -> ControlSettings:
         min_on_s, min_off_s, band = load.min_on_s, load.min_off_s, BAND_C
     else:
         min_on_s, min_off_s, band = 0.0, 0.0, (scale.lowest - scale.floor) / 20
-    return ControlSettings(scale, min_on_s, min_off_s, start_delay_s=0.0, band_c=band, plausible_c=None)
+    return ControlSettings(scale, min_on_s, min_off_s, band_c=band, plausible_c=None)
 
 
 class House:
@@ -29,7 +29,8 @@ class House:
     ) -> None:
         settings = control_settings(conditions.scenario)
         self.member = member
-        self.controller = Controller(settings, now - settings.min_off_s, rng)
+        self.controller = Controller(settings, now, rng)
+        self.controller.resume(now - conditions.step_s, float(homes.debt_s[index]), float(homes.patience_s[index]))
         self.temp = float(homes.temp[index])
         self.rated_power = float(homes.rated_power[index])
         self._heating, self._leak = float(homes.heating[index]), float(homes.leak[index])

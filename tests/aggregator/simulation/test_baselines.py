@@ -49,8 +49,8 @@ def test_the_texas_baselines_match_a_separate_implementation(summer, policy):
     outcome, (*powers, discomfort, starts) = summer.outcomes[policy], TEXAS[policy]
     found = [outcome.grid_mean, outcome.grid_mean_square, outcome.grid_peak, outcome.load_mean]
     assert found == pytest.approx(powers, rel=0.05)
-    assert outcome.discomfort == pytest.approx(discomfort, rel=0.07, abs=0.0005)
-    assert summer.starts_per_day[policy] == pytest.approx(starts, abs=2)
+    assert outcome.discomfort == pytest.approx(discomfort, rel=0.05, abs=0.0005)
+    assert summer.starts_per_day[policy] == pytest.approx(starts, rel=0.05)
 
 
 def test_the_texas_plan_beats_the_baselines(summer):

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -21,6 +23,18 @@ SCENARIOS = {
 }
 
 
+def test_homes_under_one_allowance_do_not_cycle_in_step():
+    steady = scenario_of(SUMMER, wind={"rates": [[0, 1], [1, 0]], "allowances": [0.3, 0.3]}, weather={"amplitude_c": 0})
+    conditions, homes = draw_conditions(steady, 2000, 0, step_s=5, days=0.5), draw_homes(steady, 2000, 0)
+
+    def ripple(homes):
+        fleet = Fleet(conditions, homes)
+        fleet.assign(0.5)
+        return fleet.advance(8640).load[0, -1440:].std()
+
+    assert ripple(homes) < 0.25 * ripple(dataclasses.replace(homes, patience_s=np.full(2000, 150.0)))
+
+
 def one_house(conditions, homes, index, position, ramp):
     """A thermostat and its house, stepped in plain Python: rows of own grid power, load and discomfort."""
     scale, load = conditions.scenario.scale, conditions.scenario.load
@@ -31,11 +45,11 @@ def one_house(conditions, homes, index, position, ramp):
     ):
         setpoint = control.setpoint_of(scale.threshold(position), limit, scale.floor, control.BAND_C)
         duty = control.policy_duty(temp, scale.floor, setpoint, scale.ramp_width(ramp), allowance, control.BAND_C, hold)
-        wanted = control.next_relay(on, duty, debt_s, since_s, load.min_on_s, load.min_off_s)
+        times_s = homes.patience_s[index], 60, since_s, load.min_on_s, load.min_off_s
+        wanted, debt_s = control.cycle(on, duty, temp < scale.floor, debt_s, *times_s)
         on, since_s = wanted, 60 + (since_s if wanted == on else 0)
         rows.append((5.6 * control.grid_share(on, allowance), 5.6 * on, control.discomfort_of(temp, limit)))
         temp = step_temperature(temp, leak * outdoor, leak, homes.effect[index], 5.6 * on, 60)
-        debt_s = control.accrue_debt(debt_s, duty, on, 60, max(load.min_on_s, load.min_off_s))
         hold = control.learn_hold(hold, on, 60)
     return np.array(rows).T
 
