@@ -16,7 +16,7 @@ import numpy as np
 from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import plan_exact
 from aggregator.planning.learning.learner import Learner
-from aggregator.planning.rehearsal import Rehearsal, settings_for, uniform_plan, windows_in
+from aggregator.planning.offline_learning.rehearsal import Rehearsal, settings_for, uniform_plan, windows_in
 from aggregator.simulation.responses import measure_responses
 from common.scenario.drivers import between
 from common.scenario.homes import draw_homes

@@ -4,14 +4,14 @@ from aggregator.full_information.bound import lower_bound
 from aggregator.full_information.privacy import price_of_privacy
 from aggregator.full_information.problem import central_problem
 from aggregator.full_information.study import study_central
-from aggregator.planning.closed_form import plan_closed_form, solve_closed_form
-from aggregator.planning.coupling import perfect_samples
 from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import plan_exact
-from aggregator.planning.finite import finite_formula_cost, plan_finite
+from aggregator.planning.paper.closed_form import plan_closed_form, solve_closed_form
+from aggregator.planning.paper.coupling import perfect_samples
+from aggregator.planning.paper.finite import finite_formula_cost, plan_finite
+from aggregator.planning.paper.sampled import plan_sampled
+from aggregator.planning.paper.stationary import stationary_law
 from aggregator.planning.plan import Cost, Plan, read_plan, write_plan
-from aggregator.planning.sampled import plan_sampled
-from aggregator.planning.stationary import stationary_law
 from aggregator.planning.sweep import sweep_gamma
 from aggregator.planning.wind_fit import fit_wind
 from aggregator.simulation.baselines import compare_policies

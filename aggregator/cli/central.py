@@ -67,7 +67,7 @@ def command(
         with progress("Comparing") as show:
             price = price_of_privacy(problem, pair=pair, seed=seed, progress=show)
     if report:
-        from aggregator.web.central_report import write_central_report
+        from aggregator.web.reports.central import write_central_report
 
         maps = study.solution if study.solution and homes <= 2 else solve_hjb(problem.resized(2))
         write_central_report(report, scenario.name or path.stem, study, maps, price, seed)
@@ -80,7 +80,13 @@ def command(
 
 
 def _print(study: "CentralStudy", price: "PrivacyPrice | None") -> None:
-    from aggregator.web.central_tables import describe_price, describe_study, privacy_table, study_notes, study_table
+    from aggregator.web.reports.central_tables import (
+        describe_price,
+        describe_study,
+        privacy_table,
+        study_notes,
+        study_table,
+    )
 
     print(describe_study(study), end="\n\n")
     print_table(*study_table(study))
@@ -94,7 +100,7 @@ def _print(study: "CentralStudy", price: "PrivacyPrice | None") -> None:
 
 def _document(study: "CentralStudy", price: "PrivacyPrice | None") -> dict[str, Any]:
     from aggregator.full_information.structure import pair_structure
-    from aggregator.web.central_tables import study_notes
+    from aggregator.web.reports.central_tables import study_notes
 
     problem, solution, run = study.problem, study.solution, study.simulated
     document: dict[str, Any] = {

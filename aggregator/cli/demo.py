@@ -46,7 +46,7 @@ def command(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
     from aggregator.demo.run import SYNTHETIC, finished_demo
-    from aggregator.web.simulation_report import write_simulation_report
+    from aggregator.web.reports.simulation import write_simulation_report
 
     path = path or SYNTHETIC
     scenario = open_scenario(path, homes, None, None)
@@ -87,7 +87,7 @@ def _summary(demo: "Demo") -> dict[str, Any]:
 
 
 def _print(demo: "Demo", summary: dict[str, Any]) -> None:
-    from aggregator.web.tables import describe_run, policy_table
+    from aggregator.web.reports.tables import describe_run, policy_table
 
     print(f"{summary['scenario']}\n")
     print(

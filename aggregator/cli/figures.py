@@ -21,7 +21,7 @@ def command(
     Densities, three trajectories, the Euler-Lagrange solution with its projection, the fixed point's convergence and
     the smoothed five-load solution, with what each plan costs.
     """
-    from aggregator.web.paper_figures import PAPER, write_paper_figures
+    from aggregator.web.reports.paper_figures import PAPER, write_paper_figures
 
     check_output(output, PAPER)
     with progress("Drawing") as shown:

@@ -38,7 +38,7 @@ def command(
     Put the [wind] table that it prints into a scenario, and the analytic methods can run on that wind.
     """
     from aggregator.planning.wind_fit import HOUR_S, fit_wind, fit_wind_file
-    from aggregator.web.wind_fit_report import level_table, write_wind_fit_report
+    from aggregator.web.reports.wind_fit import level_table, write_wind_fit_report
     from common.scenario.schema import MarkovWind, load_scenario
     from common.scenario.source import SeriesSource
 

@@ -12,7 +12,7 @@ from common.errors import InputError
 from common.terminal import JsonFlag, Seed, print_json, print_table, progress
 
 if TYPE_CHECKING:
-    from aggregator.planning.learning_curve import LearningCurve
+    from aggregator.planning.offline_learning.learning_curve import LearningCurve
     from common.scenario.schema import Scenario
 
 _DEFAULT_ROUNDS = 16
@@ -65,10 +65,10 @@ def command(
     check_output(output, scenario, path, plan)
     check_output(report, scenario, path, plan)
 
-    from aggregator.planning.learning_curve import learn
+    from aggregator.planning.offline_learning.learning_curve import learn
+    from aggregator.planning.offline_learning.rehearsal import settings_for, uniform_plan, windows_in
     from aggregator.planning.plan import read_plan, write_plan
-    from aggregator.planning.rehearsal import settings_for, uniform_plan, windows_in
-    from aggregator.web.learning_report import write_learning_report
+    from aggregator.web.reports.learning import write_learning_report
 
     lengths = {f"{name}_windows": windows_in(scenario, time) for name, time in times.items() if time is not None}
     windows = lengths.pop("horizon_windows", None)
@@ -88,7 +88,7 @@ def command(
 
 
 def _period_windows(scenario: "Scenario") -> int | None:
-    from aggregator.planning.rehearsal import windows_in
+    from aggregator.planning.offline_learning.rehearsal import windows_in
     from aggregator.simulation.long_run import has_long_run
     from common.scenario.drivers import period_of
 
@@ -113,8 +113,8 @@ def _print_document(curve: "LearningCurve", homes: int) -> None:
 
 
 def _print_tables(curve: "LearningCurve", homes: int) -> None:
-    from aggregator.web.learning_report import outcome_table
-    from aggregator.web.tables import distribution_table
+    from aggregator.web.reports.learning import outcome_table
+    from aggregator.web.reports.tables import distribution_table
 
     print_table(*distribution_table(curve.plan, homes))
     print()

@@ -62,21 +62,21 @@ def _plan(scenario: "Scenario", method: Method, soft: bool, seed: int, show: Pro
 
             return plan_exact(scenario, soft=soft, seed=seed, progress=show)
         case Method.CLOSED_FORM:
-            from aggregator.planning.closed_form import plan_closed_form
+            from aggregator.planning.paper.closed_form import plan_closed_form
 
             return plan_closed_form(scenario, homes=homes, seed=seed, progress=show)
         case Method.FINITE:
-            from aggregator.planning.finite import plan_finite
+            from aggregator.planning.paper.finite import plan_finite
 
             return plan_finite(scenario, homes=homes, seed=seed, progress=show)
         case Method.SAMPLED:
-            from aggregator.planning.sampled import plan_sampled
+            from aggregator.planning.paper.sampled import plan_sampled
 
             return plan_sampled(scenario, homes=homes, seed=seed, progress=show)
 
 
 def _print_plan(plan: "Plan", homes: int) -> None:
-    from aggregator.web.tables import cost_table, distribution_table
+    from aggregator.web.reports.tables import cost_table, distribution_table
 
     print_table(*distribution_table(plan, homes))
     print()

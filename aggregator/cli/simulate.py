@@ -49,7 +49,7 @@ def command(
 
     from aggregator.planning.exact import best_distributions
     from aggregator.simulation.baselines import check_comparison, compare_policies
-    from aggregator.web.tables import describe_run, policy_table
+    from aggregator.web.reports.tables import describe_run, policy_table
 
     with naming(path):
         check_comparison(scenario)
@@ -64,7 +64,7 @@ def command(
         comparison = compare_policies(scenario, planned, seed=seed, progress=show)
 
     if report:
-        from aggregator.web.simulation_report import write_simulation_report
+        from aggregator.web.reports.simulation import write_simulation_report
 
         write_simulation_report(report, scenario.name or path.stem, comparison, planned)
     if json:

@@ -20,8 +20,8 @@ def command(
 
     The figures come from the boundary-value problem, with no simulation. A house is taken as an ideal load.
     """
+    from aggregator.planning.paper.stationary import stationary_law
     from aggregator.planning.plan import Cost
-    from aggregator.planning.stationary import stationary_law
     from common.scenario.schema import load_scenario
 
     scenario = load_scenario(path)
@@ -33,7 +33,7 @@ def command(
     cost = Cost.of(law.grid_mean_square, law.discomfort, scenario.cost.gamma)
     held = law.held_mass.sum(axis=0)
     if report:
-        from aggregator.web.stationary_report import write_stationary_report
+        from aggregator.web.reports.stationary import write_stationary_report
 
         write_stationary_report(report, scenario.name or path.name, law)
     if as_json:

@@ -26,12 +26,12 @@ def command(
     check_output(report, scenario, path)
 
     from aggregator.planning.sweep import sweep_gamma
-    from aggregator.web.tables import sweep_table
+    from aggregator.web.reports.tables import sweep_table
 
     with naming(path), progress("Sweeping") as show:
         points = sweep_gamma(scenario, gamma or (), soft=soft, seed=seed, progress=show)
     if report:
-        from aggregator.web.sweep_report import write_sweep_report
+        from aggregator.web.reports.sweep import write_sweep_report
 
         write_sweep_report(report, scenario.name or path.stem, scenario, points)
     if json:

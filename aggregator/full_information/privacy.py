@@ -8,10 +8,10 @@ from aggregator.full_information.closed_loop import CentralPolicy, optimal_polic
 from aggregator.full_information.hjb import HjbSolution, solve_hjb
 from aggregator.full_information.problem import CentralProblem
 from aggregator.full_information.rules import MAX_GROUPS, paper_rule
-from aggregator.planning.closed_form import solve_closed_form
 from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import best_distributions
-from aggregator.planning.finite import plan_finite
+from aggregator.planning.paper.closed_form import solve_closed_form
+from aggregator.planning.paper.finite import plan_finite
 from aggregator.simulation.costs import distribution_cost, fleet_cost
 from aggregator.simulation.runs import part_of
 from common.errors import InputError

@@ -1,1 +1,1 @@
-"""Ways to choose the distribution of thresholds, one module a method."""
+"""Ways to choose the distribution of thresholds: `exact`, the methods in `paper`, and `learning`."""

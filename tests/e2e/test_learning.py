@@ -4,7 +4,7 @@ import pytest
 
 from aggregator.demo.conductor import Conductor
 from aggregator.demo.stage import staged
-from aggregator.planning.rehearsal import uniform_plan
+from aggregator.planning.offline_learning.rehearsal import uniform_plan
 from aggregator.service.plans import current_plan
 from aggregator.service.registry import read_homes
 from aggregator.simulation.costs import distribution_cost, fleet_cost

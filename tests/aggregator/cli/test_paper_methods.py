@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import tomli_w
 
-from aggregator.web.paper_figures import PAPER, THREE_LEVELS
+from aggregator.web.reports.paper_figures import PAPER, THREE_LEVELS
 from common.scenario.schema import load_scenario
 from tests.support.commands import EXAMPLES, refusal, run, run_json
 from tests.support.markov import tables

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from aggregator.planning.distribution import Distribution
-from aggregator.planning.stationary import stationary_law
+from aggregator.planning.paper.stationary import stationary_law
 from aggregator.planning.wind_fit import fit_allowances, fit_wind
 from aggregator.simulation.costs import estimate, large_fleets
 from common.errors import InputError

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import plotly.graph_objects as go
 
-from aggregator.planning.stationary import StationaryLaw
-from aggregator.web.page import COLOURS, Page
+from aggregator.planning.paper.stationary import StationaryLaw
+from aggregator.web.reports.page import COLOURS, Page
 
 _DASHES = ["solid", "dash", "dot", "dashdot"]
 _MOST_LINES = 12

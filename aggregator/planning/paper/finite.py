@@ -1,6 +1,6 @@
 """The best thresholds for a given number of like homes, and the paper's finite-N formula for their cost.
 
-The formula is only an approximation (see `paper_cost`), so it is reported and not minimised. The true cost of N homes
+The formula is only an approximation (see `cost_formula`), so it is reported and not minimised. The true cost of N homes
 is the exact planner's quadratic form with every share a multiple of 1/N.
 """
 
@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aggregator.planning.distribution import Distribution, Floats
-from aggregator.planning.markov_model import EXACT, MarkovModel, check_alike, refuse
-from aggregator.planning.paper_cost import MAX_STATES, Splits
+from aggregator.planning.paper.cost_formula import MAX_STATES, Splits
+from aggregator.planning.paper.markov_model import EXACT, MarkovModel, check_alike, refuse
+from aggregator.planning.paper.whole_homes import best_counts
 from aggregator.planning.plan import Cost, Plan, thresholds_at
-from aggregator.planning.whole_homes import best_counts
 from aggregator.simulation.costs import distribution_cost
 from aggregator.simulation.responses import measure_responses
 from aggregator.simulation.runs import part_of

@@ -15,8 +15,14 @@ from aggregator.full_information.problem import CentralProblem
 from aggregator.full_information.structure import pair_structure
 from aggregator.full_information.study import CentralStudy
 from aggregator.planning.distribution import Floats
-from aggregator.web.central_tables import describe_price, describe_study, privacy_table, study_notes, study_table
-from aggregator.web.page import COLOURS, Page
+from aggregator.web.reports.central_tables import (
+    describe_price,
+    describe_study,
+    privacy_table,
+    study_notes,
+    study_table,
+)
+from aggregator.web.reports.page import COLOURS, Page
 
 _MOST_MODES = 12
 _MOST_PIXELS = 160

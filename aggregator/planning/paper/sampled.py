@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from aggregator.planning.coupling import NAME, couple
 from aggregator.planning.distribution import Distribution, Floats
-from aggregator.planning.markov_model import EXACT, MarkovModel, refuse
+from aggregator.planning.paper.coupling import NAME, couple
+from aggregator.planning.paper.markov_model import EXACT, MarkovModel, refuse
+from aggregator.planning.paper.whole_homes import Counts, best_counts
 from aggregator.planning.plan import Cost, Plan, thresholds_at
-from aggregator.planning.whole_homes import Counts, best_counts
 from aggregator.simulation.costs import distribution_cost, fleet_cost
 from aggregator.simulation.runs import part_of
 from common.errors import InputError

@@ -3,9 +3,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pytest
 
-from aggregator.planning.finite import finite_formula_cost, plan_finite
-from aggregator.planning.stationary import stationary_law
-from aggregator.planning.whole_homes import best_counts
+from aggregator.planning.paper.finite import finite_formula_cost, plan_finite
+from aggregator.planning.paper.stationary import stationary_law
+from aggregator.planning.paper.whole_homes import best_counts
 from aggregator.simulation.costs import fleet_cost
 from aggregator.simulation.responses import measure_responses
 from tests.support.markov import variant

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aggregator.planning.distribution import Floats
-from aggregator.planning.markov_model import MarkovModel
+from aggregator.planning.paper.markov_model import MarkovModel
+from aggregator.planning.paper.stationary import solve_threshold
 from aggregator.planning.plan import Cost
-from aggregator.planning.stationary import solve_threshold
 from common.control import grid_share
 from common.terminal import Progress, no_progress
 

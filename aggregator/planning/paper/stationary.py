@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aggregator.planning.distribution import Floats
-from aggregator.planning.fluid import Flow, FluidLaw, solve_fluid
-from aggregator.planning.markov_model import MarkovModel
+from aggregator.planning.paper.fluid import Flow, FluidLaw, solve_fluid
+from aggregator.planning.paper.markov_model import MarkovModel
 from common.control import grid_share, policy_duty, setpoint_of
 from common.errors import InputError
 from common.physics import drift

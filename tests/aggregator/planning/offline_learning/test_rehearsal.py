@@ -4,7 +4,7 @@ import pytest
 from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import best_distributions
 from aggregator.planning.learning.learner import Learner
-from aggregator.planning.rehearsal import Rehearsal, settings_for, uniform_plan, windows_in
+from aggregator.planning.offline_learning.rehearsal import Rehearsal, settings_for, uniform_plan, windows_in
 from aggregator.simulation.costs import distribution_cost
 from aggregator.simulation.responses import measure_responses
 from common.scenario.homes import draw_homes

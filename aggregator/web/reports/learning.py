@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import plotly.graph_objects as go
 
-from aggregator.planning.learning_curve import LearningCurve
+from aggregator.planning.offline_learning.learning_curve import LearningCurve
 from aggregator.planning.plan import thresholds_at
-from aggregator.web.page import Page
-from aggregator.web.tables import Table, distribution_table
+from aggregator.web.reports.page import Page
+from aggregator.web.reports.tables import Table, distribution_table
 from common.scenario.schema import HouseLoad, Scenario
 
 

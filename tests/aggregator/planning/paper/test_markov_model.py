@@ -1,8 +1,8 @@
 import pytest
 
-from aggregator.planning.closed_form import plan_closed_form
-from aggregator.planning.finite import plan_finite
-from aggregator.planning.sampled import plan_sampled
+from aggregator.planning.paper.closed_form import plan_closed_form
+from aggregator.planning.paper.finite import plan_finite
+from aggregator.planning.paper.sampled import plan_sampled
 from common.errors import InputError
 from tests.support.markov import variant
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from aggregator.planning.distribution import Floats
-from aggregator.planning.markov_model import EXACT, MarkovModel, refuse
+from aggregator.planning.paper.markov_model import EXACT, MarkovModel, refuse
 from aggregator.simulation.compiled import inlined, kernel
 from aggregator.simulation.ideal_flow import IdealLoad, flow, flow_straight, ideal_duty
 from common.control import grid_share, setpoint_of

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from aggregator.planning.distribution import Distribution
-from aggregator.planning.stationary import stationary_law
+from aggregator.planning.paper.stationary import stationary_law
 from aggregator.simulation.costs import large_fleets
 from aggregator.simulation.runs import over_long_run
 from common.errors import InputError

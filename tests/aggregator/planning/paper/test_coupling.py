@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from aggregator.planning.coupling import couple, perfect_samples
-from aggregator.planning.markov_model import MarkovModel
-from aggregator.planning.stationary import stationary_law
+from aggregator.planning.paper.coupling import couple, perfect_samples
+from aggregator.planning.paper.markov_model import MarkovModel
+from aggregator.planning.paper.stationary import stationary_law
 from aggregator.simulation.costs import fleet_cost
 from aggregator.simulation.ideal_flow import IdealLoad, flow_straight
 from common.errors import InputError

@@ -1,6 +1,6 @@
 """The paper's closed form for a continuum of like loads: the Euler-Lagrange solution, projected.
 
-u(z) is the share of homes with thresholds up to z. The paper's cost (see `paper_cost`) is, but for a constant, the
+u(z) is the share of homes with thresholds up to z. The paper's cost (see `cost_formula`) is, but for a constant, the
 integral of weight(z) (u(z) - u_EL(z))², so the best u is the distribution nearest to u_EL in that weight.
 """
 
@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 
 from aggregator.planning.distribution import Distribution, Floats
-from aggregator.planning.markov_model import EXACT, MarkovModel, check_alike, refuse
-from aggregator.planning.paper_cost import MAX_STATES, Splits
+from aggregator.planning.paper.cost_formula import MAX_STATES, Splits
+from aggregator.planning.paper.markov_model import EXACT, MarkovModel, check_alike, refuse
 from aggregator.planning.plan import Cost, Plan
 from aggregator.simulation.costs import distribution_cost
 from aggregator.simulation.runs import part_of

@@ -6,8 +6,8 @@ from pathlib import Path
 import plotly.graph_objects as go
 
 from aggregator.planning.sweep import SweepPoint
-from aggregator.web.page import Page
-from aggregator.web.tables import power_unit, sweep_table
+from aggregator.web.reports.page import Page
+from aggregator.web.reports.tables import power_unit, sweep_table
 from common.scenario.schema import Scenario
 
 

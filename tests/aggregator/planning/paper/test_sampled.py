@@ -3,7 +3,7 @@ import pytest
 
 from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import best_distributions
-from aggregator.planning.sampled import plan_sampled, smooth, solve_sampled
+from aggregator.planning.paper.sampled import plan_sampled, smooth, solve_sampled
 from aggregator.simulation.costs import estimate
 from aggregator.simulation.runs import line_up
 from common.errors import InputError

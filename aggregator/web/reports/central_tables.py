@@ -4,7 +4,7 @@ import math
 
 from aggregator.full_information.privacy import PrivacyPrice
 from aggregator.full_information.study import CentralStudy
-from aggregator.web.tables import Table
+from aggregator.web.reports.tables import Table
 
 _MODELS = {
     "cvp": ("Contract-violation probability", "the share of time that a load is outside its range"),

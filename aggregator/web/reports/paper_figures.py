@@ -5,16 +5,16 @@ from pathlib import Path
 import numpy as np
 import plotly.graph_objects as go
 
-from aggregator.planning.closed_form import ClosedForm, solve_closed_form
 from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import best_distributions
+from aggregator.planning.paper.closed_form import ClosedForm, solve_closed_form
+from aggregator.planning.paper.sampled import solve_sampled
+from aggregator.planning.paper.stationary import stationary_law
 from aggregator.planning.plan import thresholds_at
-from aggregator.planning.sampled import solve_sampled
-from aggregator.planning.stationary import stationary_law
 from aggregator.simulation.costs import estimate, fleet_cost, large_fleets
 from aggregator.simulation.fleet import Fleet
-from aggregator.web.page import COLOURS, Page
-from aggregator.web.stationary_report import add_densities
+from aggregator.web.reports.page import COLOURS, Page
+from aggregator.web.reports.stationary import add_densities
 from common.scenario.schema import Comfort, ConstantLoad, Cost, MarkovWind, Scenario
 from common.scenario.seeds import generator
 from common.terminal import Progress, no_progress

@@ -9,8 +9,8 @@ import plotly.graph_objects as go
 from aggregator.planning.distribution import Distribution, Floats
 from aggregator.planning.plan import thresholds_at
 from aggregator.simulation.baselines import POLICIES, Comparison
-from aggregator.web.page import COLOURS, Page
-from aggregator.web.tables import describe_run, policy_table, power_unit
+from aggregator.web.reports.page import COLOURS, Page
+from aggregator.web.reports.tables import describe_run, policy_table, power_unit
 from common.scenario.drivers import DAY_S, utc_offsets_s
 from common.scenario.schema import HouseLoad, Scenario
 

@@ -6,7 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from aggregator.planning.wind_fit import HOUR_S, WindFit
-from aggregator.web.page import COLOURS, Page
+from aggregator.web.reports.page import COLOURS, Page
 
 _FIRST_HOURS = 14 * 24
 

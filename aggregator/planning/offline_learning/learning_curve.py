@@ -9,8 +9,8 @@ from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import best_distributions
 from aggregator.planning.learning.learner import Learner
 from aggregator.planning.learning.settings import Settings
+from aggregator.planning.offline_learning.rehearsal import WINDOW_S, Rehearsal
 from aggregator.planning.plan import Cost, Plan
-from aggregator.planning.rehearsal import WINDOW_S, Rehearsal
 from aggregator.simulation.costs import estimate, large_fleets
 from aggregator.simulation.runs import part_of
 from common.errors import InputError

@@ -1,0 +1,1 @@
+"""The paper's analytic methods. They need a scenario that fits `markov_model`."""
