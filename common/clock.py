@@ -3,6 +3,9 @@
 import time
 from typing import Protocol
 
+HOUR_S = 3600
+DAY_S = 86_400
+
 
 class Clock(Protocol):
     def monotonic(self) -> float:

@@ -37,8 +37,9 @@ def command(
 
     Put the [wind] table that it prints into a scenario, and the analytic methods can run on that wind.
     """
-    from aggregator.planning.wind_fit import HOUR_S, fit_wind, fit_wind_file
+    from aggregator.planning.wind_fit import fit_wind, fit_wind_file
     from aggregator.web.reports.wind_fit import level_table, write_wind_fit_report
+    from common.clock import HOUR_S
     from common.scenario.schema import MarkovWind, load_scenario
     from common.scenario.source import SeriesSource
 
@@ -58,7 +59,7 @@ def command(
         fit, unit_s = fit_wind(scenario, levels), scenario.unit_s
     else:
         fit = fit_wind_file(SeriesSource(file=source, column=column, timezone=timezone), levels, fleet_kw)
-        unit_s = 60.0 if per_minute else HOUR_S
+        unit_s = 60.0 if per_minute else float(HOUR_S)
 
     wind = fit.wind(unit_s)
     table = _toml(wind, "hour" if unit_s == HOUR_S else "minute")

@@ -10,7 +10,7 @@ from aggregator.service.history import read_windows
 from aggregator.service.registry import read_homes
 from aggregator.simulation.fleet import Fleet
 from aggregator.simulation.metrics import Tally
-from common.scenario.drivers import DAY_S
+from common.clock import DAY_S
 from common.scenario.homes import draw_homes
 
 

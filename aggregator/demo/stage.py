@@ -16,9 +16,9 @@ from aggregator.planning.distribution import Distribution
 from aggregator.service.plans import adopt_plan
 from aggregator.service.runner import Service
 from aggregator.service.site import Site, create_site
-from common.clock import ManualClock
+from common.clock import DAY_S, ManualClock
 from common.protocol.enrolment import Timing
-from common.scenario.drivers import DAY_S, Conditions, draw_conditions
+from common.scenario.drivers import Conditions, draw_conditions
 from common.scenario.schema import load_scenario
 from common.sockets import allow_connections
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from aggregator.full_information.hjb import solve_hjb
 from aggregator.full_information.problem import CentralProblem
-from aggregator.planning.distribution import Floats
+from common.arrays import Floats
 from common.errors import InputError
 
 _POINTS = 32_001

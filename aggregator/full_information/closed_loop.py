@@ -9,7 +9,7 @@ from aggregator.full_information import loop_kernel
 from aggregator.full_information.hjb import HjbSolution
 from aggregator.full_information.loop_kernel import TABLE, Controller, run_loop
 from aggregator.full_information.problem import CentralProblem
-from aggregator.planning.distribution import Floats
+from common.arrays import Floats
 from common.errors import InputError
 from common.scenario.chains import ChainPath, Levels, draw_path
 from common.scenario.seeds import generator

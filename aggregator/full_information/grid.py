@@ -4,13 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from aggregator.full_information.problem import CentralProblem
-from aggregator.planning.distribution import Floats
+from common.arrays import Floats, Integers
 from common.errors import InputError
-
-Indices = NDArray[np.int64]
 
 DEFAULT_POINTS = {1: 2001, 2: 151, 3: 41}
 MAX_LOADS = max(DEFAULT_POINTS)
@@ -30,10 +27,10 @@ class Grid:
     """
 
     axis: Floats
-    nodes: Indices
-    node_at: Indices
-    above: Indices
-    below: Indices
+    nodes: Integers
+    node_at: Integers
+    above: Integers
+    below: Integers
 
 
 def count_states(problem: CentralProblem, points: int) -> int:
@@ -74,7 +71,7 @@ def build_grid(problem: CentralProblem, points: int | None = None) -> Grid:
     kept, inverse = np.unique(np.ravel_multi_index(tuple(every), shape), return_inverse=True)
     nodes, node_at = np.column_stack(np.unravel_index(kept, shape)), inverse.reshape(shape)
 
-    def neighbours(step: int) -> Indices:
+    def neighbours(step: int) -> Integers:
         moved = (np.clip(nodes + step * unit, 0, points - 1) for unit in np.eye(loads, dtype=np.int64))
         return np.column_stack([node_at[tuple(indices.T)] for indices in moved])
 

@@ -6,10 +6,9 @@ therefore monotone. A load's slope is the difference on the side towards which i
 
 import numpy as np
 
-from aggregator.full_information.grid import Indices
 from aggregator.full_information.problem import Plant
-from aggregator.planning.distribution import Floats
 from aggregator.simulation.compiled import inlined, kernel
+from common.arrays import Floats, Integers
 
 TIE = 1e-9
 """Choices closer than this, relative to their size, are equal, so that rounding noise never picks the policy."""
@@ -17,7 +16,7 @@ TIE = 1e-9
 
 @kernel
 def minimise_hamiltonian(
-    plant: Plant, axis: Floats, nodes: Indices, above: Indices, below: Indices, value: Floats, power: Floats
+    plant: Plant, axis: Floats, nodes: Integers, above: Integers, below: Integers, value: Floats, power: Floats
 ) -> Floats:
     """For each mode and node, the least of grid cost plus the drift of `value`. The minimiser goes into `power`.
 

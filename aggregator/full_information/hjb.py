@@ -13,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator, gmres, splu
 from aggregator.full_information.grid import Grid, build_grid, fewest_points
 from aggregator.full_information.hamiltonian import minimise_hamiltonian
 from aggregator.full_information.problem import CentralProblem
-from aggregator.planning.distribution import Floats
+from common.arrays import Floats
 from common.errors import InputError
 from common.terminal import Progress, no_progress
 

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aggregator.full_information.grid import Indices
 from aggregator.full_information.problem import Plant
-from aggregator.planning.distribution import Floats
 from aggregator.simulation.compiled import inlined, kernel
+from common.arrays import Floats, Integers
 from common.physics import response_s
 from common.scenario.chains import Levels
 
@@ -33,7 +32,7 @@ class Controller(NamedTuple):
     step: float
     warm: float
     axis: Floats
-    node_at: Indices
+    node_at: Integers
     power: Floats
     stage_ends: Floats
     value: Floats

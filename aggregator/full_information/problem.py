@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggregator.planning.distribution import Floats
 from aggregator.planning.paper.markov_model import MarkovModel, check_alike, refuse
+from common.arrays import Floats
 from common.errors import InputError
 from common.physics import drift
 from common.scenario.schema import Scenario, check_homes

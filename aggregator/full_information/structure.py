@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aggregator.full_information.hjb import HjbSolution
-from aggregator.planning.distribution import Floats
+from common.arrays import Floats, Mask
 from common.errors import InputError
 
 TOGETHER, NEITHER, APART = -1, 0, 1
@@ -33,9 +33,9 @@ class PairStructure:
     """
 
     steering: NDArray[np.int8]
-    free: NDArray[np.bool_]
+    free: Mask
     curvature: Floats
-    concave: NDArray[np.bool_]
+    concave: Mask
 
     @property
     def shares(self) -> dict[str, float]:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
+from common.arrays import Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Distribution:
         total = np.cumsum(self.weights)
         return np.asarray(total / total[-1])
 
-    def counts(self, homes: int) -> NDArray[np.int64]:
+    def counts(self, homes: int) -> Integers:
         """How many of `homes` are at each candidate, when they sit at the quantiles (i + ½) / homes."""
         return np.diff(np.floor(self.cdf * homes + 0.5), prepend=0.0).astype(np.int64)
 

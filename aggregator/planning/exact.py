@@ -8,12 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aggregator.planning.distribution import Distribution, Floats
+from aggregator.planning.distribution import Distribution
 from aggregator.planning.plan import Cost, Plan
 from aggregator.simulation.costs import PRECISION, estimate, large_fleets
 from aggregator.simulation.long_run import has_long_run
 from aggregator.simulation.responses import SWITCHES, measure_responses
 from aggregator.simulation.runs import are_alike, part_of
+from common.arrays import Floats
 from common.scale import MAX_RAMP
 from common.scenario.schema import Scenario
 from common.scenario.seeds import other_seed

@@ -8,7 +8,8 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from aggregator.planning.distribution import Distribution, Floats
+from aggregator.planning.distribution import Distribution
+from common.arrays import Floats
 from common.documents import Section, read_json, validate
 from common.errors import InputError
 from common.files import write_atomically

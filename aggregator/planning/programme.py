@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from aggregator.planning.distribution import Floats
+from common.arrays import Floats
 
 _LEAST_WEIGHT = 1e-6
 """An interior-point solver never reaches 0. Below this share a candidate counts as unused."""

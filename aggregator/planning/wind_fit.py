@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import expm
 
-from aggregator.planning.distribution import Floats
+from common.arrays import Floats
+from common.clock import HOUR_S
 from common.errors import InputError
 from common.scenario.chains import occupancy
 from common.scenario.drivers import MAX_STEPS, draw_conditions
@@ -15,7 +16,6 @@ from common.scenario.schema import MAX_LEVELS, MarkovWind, RecordedWind, Scenari
 from common.scenario.series import read_series
 from common.scenario.source import SeriesSource
 
-HOUR_S = 3600.0
 STEP_S = 60.0
 """A recording is read each minute, as the simulator reads it."""
 

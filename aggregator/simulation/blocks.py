@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from aggregator.planning.distribution import Floats
 from aggregator.planning.plan import thresholds_at
+from common.arrays import Floats
 from common.scenario.homes import Homes
 from common.scenario.schema import ConstantLoad, Scenario
 

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aggregator.planning.distribution import Floats
 from aggregator.simulation.compiled import inlined
+from common.arrays import Floats
+from common.clock import DAY_S
 from common.scenario.chains import draw_stay
-from common.scenario.drivers import DAY_S
 from common.scenario.schema import Scenario
 
 

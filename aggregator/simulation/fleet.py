@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggregator.planning.distribution import Floats
 from aggregator.simulation.blocks import DISCOMFORT, GRID, LOAD, Blocks
 from aggregator.simulation.comfort import ComfortRules, scheduled_limits
 from aggregator.simulation.house_kernel import step_houses
 from aggregator.simulation.ideal_kernel import Spans, run_ideal
+from common.arrays import Floats
+from common.clock import DAY_S
 from common.control import FIRST_HOLD
-from common.scenario.drivers import DAY_S, Conditions, draw_conditions
+from common.scenario.drivers import Conditions, draw_conditions
 from common.scenario.homes import Homes, draw_homes
 from common.scenario.schema import HouseLoad, Scenario
 

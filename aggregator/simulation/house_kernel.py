@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from aggregator.planning.distribution import Floats
 from aggregator.simulation.blocks import DISCOMFORT, GRID, LOAD
 from aggregator.simulation.comfort import ComfortRules, follow_schedule, switch_limit
 from aggregator.simulation.compiled import inlined, kernel
+from common.arrays import Floats
 from common.control import (
     BAND_C,
     cycle,

@@ -4,13 +4,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from aggregator.planning.distribution import Floats
 from aggregator.simulation.blocks import DISCOMFORT, GRID, LOAD, Blocks
 from aggregator.simulation.comfort import ComfortRules, follow_schedule, switch_limit
 from aggregator.simulation.compiled import inlined, kernel
 from aggregator.simulation.ideal_flow import IdealLoad, flow, flow_straight, ideal_duty
+from common.arrays import Floats, Mask
 from common.control import discomfort_of, grid_share, setpoint_of
 
 
@@ -25,7 +24,7 @@ class Spans(NamedTuple):
     allowances: Floats
     limits: Floats
     times_of_day_s: Floats
-    watched: NDArray[np.bool_]
+    watched: Mask
 
 
 def run_ideal(blocks: Blocks, rules: ComfortRules, spans: Spans) -> Floats:

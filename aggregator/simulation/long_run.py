@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aggregator.planning.distribution import Floats
 from aggregator.simulation.blocks import DISCOMFORT, GRID, LOAD, Blocks
 from aggregator.simulation.comfort import ComfortRules
 from aggregator.simulation.compiled import kernel
 from aggregator.simulation.fleet import Stretch
 from aggregator.simulation.ideal_kernel import Spans, run_ideal
+from common.arrays import Floats
 from common.scenario.chains import occupancy, switch_rate
 from common.scenario.schema import ConstantLoad, HouseLoad, LinearLoad, MarkovWind, Scenario
 from common.scenario.seeds import generator

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aggregator.planning.distribution import Floats
 from aggregator.planning.plan import Cost
 from aggregator.simulation.fleet import Stretch
+from common.arrays import Floats
 from common.scenario.schema import Scenario
 
 METER_SLOTS = 15

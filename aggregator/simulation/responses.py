@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggregator.planning.distribution import Distribution, Floats
+from aggregator.planning.distribution import Distribution
 from aggregator.planning.plan import Cost
 from aggregator.planning.programme import minimise_import, minimise_on_simplex
 from aggregator.simulation.long_run import LongRun, has_long_run
 from aggregator.simulation.metrics import metered
 from aggregator.simulation.runs import line_up, over_long_run, over_periods
+from common.arrays import Floats
 from common.scenario.schema import Scenario
 from common.terminal import Progress, no_progress
 

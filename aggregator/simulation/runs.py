@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from aggregator.planning.distribution import Distribution, Floats
+from aggregator.planning.distribution import Distribution
 from aggregator.simulation.blocks import Blocks
 from aggregator.simulation.fleet import SLOT_S, Fleet, Stretch
 from aggregator.simulation.long_run import STRETCH_SWITCHES, LongRun
 from aggregator.simulation.metrics import METER_SLOTS
+from common.arrays import Floats, Integers
 from common.errors import InputError
 from common.scenario.chains import switch_rate
 from common.scenario.drivers import Conditions, count_steps, draw_conditions, period_of
@@ -37,7 +37,7 @@ class Lineup:
     positions: Floats
     ramps: Floats
     weights: Floats
-    groups: NDArray[np.int64]
+    groups: Integers
     follows_wind: Sequence[bool]
 
     def fleet(self, conditions: Conditions) -> Fleet:

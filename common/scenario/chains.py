@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
+from common.arrays import Floats
+
 Levels = NDArray[np.int8]
 
 STREAM_MODULUS = 2**31 - 1

@@ -10,9 +10,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from common.arrays import Floats
+from common.clock import DAY_S
 from common.documents import validate
 from common.errors import InputError
-from common.scenario.chains import ChainPath, Floats, Levels, draw_path, own_path, switch_rate
+from common.scenario.chains import ChainPath, Levels, draw_path, own_path, switch_rate
 from common.scenario.homes import Homes
 from common.scenario.schema import Period, RecordedWind, Scenario, SineWeather, check_homes
 from common.scenario.seeds import generator
@@ -22,7 +24,6 @@ if TYPE_CHECKING:
     from common.scenario.series import Series
     from common.scenario.series.units import Quantity
 
-DAY_S = 86_400.0
 MAX_STEPS = 10_000_000
 """The most steps in a run, and the most switches of a chain: 19 years of minutes."""
 

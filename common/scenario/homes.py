@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from common.arrays import Floats, Integers
 from common.control import PATIENCE_S
-from common.scenario.chains import STREAM_MODULUS, Floats, Levels, occupancy
+from common.scenario.chains import STREAM_MODULUS, Levels, occupancy
 from common.scenario.schema import ConstantLoad, LinearLoad, Scenario, check_homes
 from common.scenario.seeds import generator
 
@@ -30,7 +31,7 @@ class Homes:
     debt_s: Floats
     patience_s: Floats
     level: Levels
-    stream: NDArray[np.int64]
+    stream: Integers
 
     def __len__(self) -> int:
         return len(self.temp)

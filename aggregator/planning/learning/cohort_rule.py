@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from aggregator.planning.distribution import Distribution, Floats
+from aggregator.planning.distribution import Distribution
 from aggregator.planning.learning.bands import MAX_BANDS, Band, blend, coarse_bands, refined_bands
 from aggregator.planning.learning.evidence import MAX_ROUNDS, Estimate, Evidence
 from aggregator.planning.learning.panel import Panel
 from aggregator.planning.learning.rule import Verdict
 from aggregator.planning.learning.settings import Settings
-from aggregator.planning.learning.stored import Ints
 from aggregator.planning.learning.sums import WindowSums
 from aggregator.planning.learning.tally import Tally
+from common.arrays import Floats, Integers
 
 EXPLORING_SHARE = 0.1
 """Bands get more than one cohort each only while the explorers stay within this share of the fleet."""
@@ -64,7 +64,7 @@ class CohortRule:
     inherited: float = 1.0
     """The share of the plan that is still the operator's."""
 
-    def begin(self, plan: Distribution, settings: Settings, enrolled: Ints, rng: np.random.Generator) -> None:
+    def begin(self, plan: Distribution, settings: Settings, enrolled: Integers, rng: np.random.Generator) -> None:
         """Choose the round's bands, and hand them at random to cohorts that have just held the plan."""
         silent = np.setdiff1d(self.panel.cohorts, self.panel.reliable())
         candidates = rng.permutation(np.setdiff1d(enrolled, silent))

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from aggregator.planning.distribution import Floats
 from aggregator.planning.learning.bands import Band
 from aggregator.planning.learning.settings import Settings
 from aggregator.planning.learning.stored import StoredFloats
 from aggregator.planning.programme import minimise_on_simplex
+from common.arrays import Floats
 
 MAX_ROUNDS = 24
 MIN_ROUNDS = 5

@@ -12,9 +12,10 @@ from aggregator.planning.learning.paper_rule import PaperRule
 from aggregator.planning.learning.phasing import Seating, Targets
 from aggregator.planning.learning.rule import RoundRule, Verdict
 from aggregator.planning.learning.settings import Settings
-from aggregator.planning.learning.stored import Ints, StoredDistribution
+from aggregator.planning.learning.stored import StoredDistribution
 from aggregator.planning.learning.sums import WindowSums
 from aggregator.planning.learning.switchback import Switchback
+from common.arrays import Integers
 from common.errors import InputError
 
 
@@ -85,7 +86,7 @@ class Learner:
             self._state.frozen = frozen
             self._state.round = self._targets = None
 
-    def targets(self, cohort_of: Ints) -> Targets:
+    def targets(self, cohort_of: Integers) -> Targets:
         """What each home should come to hold, given each home's cohort in a stable order. No home is due."""
         state, seating = self._state, self._seat(cohort_of)
         if self._targets is None:
@@ -93,7 +94,7 @@ class Learner:
             self._targets = Targets(*seating.thresholds(rest, explorers), np.zeros(len(cohort_of), dtype=bool))
         return self._targets
 
-    def steer(self, window: int, cohort_of: Ints) -> Targets:
+    def steer(self, window: int, cohort_of: Integers) -> Targets:
         """`targets`, and the homes whose turn it is.
 
         Turns count calls and not the clock, so that an outage neither skips homes nor moves many at once.
@@ -148,7 +149,7 @@ class Learner:
         learner._state = state
         return learner
 
-    def _seat(self, cohort_of: Ints) -> Seating:
+    def _seat(self, cohort_of: Integers) -> Seating:
         if self._seating is None or not np.array_equal(self._seating.cohort_of, cohort_of):
             self._seating, self._targets = Seating(cohort_of), None
         return self._seating
@@ -156,7 +157,7 @@ class Learner:
     def _rule(self) -> RoundRule:
         return self._state.paper_rule or self._state.switchback or self._state.cohort_rule
 
-    def _begin(self, cohorts: Ints) -> None:
+    def _begin(self, cohorts: Integers) -> None:
         state, settings = self._state, self._state.settings
         if settings.rule == "paper":
             state.paper_rule = state.paper_rule or PaperRule.starting_at(state.plan, settings.paper)

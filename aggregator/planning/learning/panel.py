@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aggregator.planning.distribution import Floats
-from aggregator.planning.learning.stored import Ints, StoredFloats, StoredInts
+from aggregator.planning.learning.stored import StoredFloats, StoredIntegers
+from common.arrays import Floats, Integers
 
 MAX_PANEL = 256
 
@@ -24,21 +24,21 @@ class Panel:
     held the plan. Dividing by it keeps leaky houses from passing for a bad threshold.
     """
 
-    cohorts: StoredInts
-    arms: StoredInts
+    cohorts: StoredIntegers
+    arms: StoredIntegers
     appetites: StoredFloats
-    windows: StoredInts
+    windows: StoredIntegers
     own_by_plan: StoredFloats
     plan_by_plan: StoredFloats
     """Sums of products of demand. Their ratio is the appetite, weighted to the busy times that make the cost."""
 
     @classmethod
-    def of(cls, cohorts: Ints) -> "Panel":
+    def of(cls, cohorts: Integers) -> "Panel":
         size = len(cohorts)
         arms, windows = np.zeros(size, dtype=np.int64), np.zeros(size, dtype=np.int64)
         return cls(np.sort(cohorts), arms, np.ones(size), windows, np.zeros(size), np.zeros(size))
 
-    def find(self, cohorts: Ints) -> tuple[Ints, Ints]:
+    def find(self, cohorts: Integers) -> tuple[Integers, Integers]:
         """Where in `cohorts` the panel's members are, and their rows."""
         if not len(self.cohorts):
             return self.cohorts, self.cohorts
@@ -46,18 +46,18 @@ class Panel:
         places = np.flatnonzero(self.cohorts[rows] == cohorts)
         return places, rows[places]
 
-    def note(self, rows: Ints, own_demand: Floats, plan_demand: Floats) -> None:
+    def note(self, rows: Integers, own_demand: Floats, plan_demand: Floats) -> None:
         """Add one window: the demand of the members in `rows`, and that of the plan's cohorts together."""
         on_plan = self.arms[rows] == 0
         self.windows[rows] += 1
         self.own_by_plan[rows] += on_plan * (own_demand @ plan_demand)
         self.plan_by_plan[rows] += on_plan * (plan_demand @ plan_demand)
 
-    def reliable(self) -> Ints:
+    def reliable(self) -> Integers:
         """The members that completed enough of the round; all of them if it had no windows."""
         return np.asarray(self.cohorts[self.windows >= RELIABLE * self.windows.max(initial=0)])
 
-    def successor(self, enrolled: Ints, explorers: Ints, arms: Ints, rng: np.random.Generator) -> "Panel":
+    def successor(self, enrolled: Integers, explorers: Integers, arms: Integers, rng: np.random.Generator) -> "Panel":
         """The next round's panel: the explorers, and others of the enrolled at random."""
         others = rng.permutation(np.setdiff1d(enrolled, explorers))[: MAX_PANEL - len(explorers)]
         panel = Panel.of(np.concatenate([explorers, others]))

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from aggregator.planning.distribution import Distribution, Floats
+from aggregator.planning.distribution import Distribution
 from aggregator.planning.learning.rule import Verdict
 from aggregator.planning.learning.settings import MAX_PARTITIONS, PaperSettings, Settings, Shape
 from aggregator.planning.learning.stored import StoredFloats
 from aggregator.planning.learning.sums import WindowSums
+from common.arrays import Floats
 
 _PROBE = 0.1
 """The first step in a level: a secant needs two points."""

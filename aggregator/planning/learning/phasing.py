@@ -8,10 +8,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from aggregator.planning.distribution import Distribution, Floats
-from aggregator.planning.learning.stored import Ints
+from aggregator.planning.distribution import Distribution
+from common.arrays import Floats, Integers, Mask
 
 # Multiples of these fill the unit interval evenly and independently of each other.
 _GOLDEN = (5**0.5 - 1) / 2
@@ -23,13 +22,13 @@ class Targets(NamedTuple):
 
     positions: Floats
     ramps: Floats
-    due: NDArray[np.bool_]
+    due: Mask
 
 
 class Seating:
     """The fleet's homes by cohort. A home keeps its quantile and its turn for as long as its cohort is unchanged."""
 
-    def __init__(self, cohort_of: Ints) -> None:
+    def __init__(self, cohort_of: Integers) -> None:
         self.cohort_of = cohort_of.copy()
         self._order = np.argsort(cohort_of, kind="stable")
         self.cohorts, self._first, self._sizes = np.unique(
@@ -53,7 +52,7 @@ class Seating:
                 positions[homes], ramps[homes] = _at_quantiles(held, self._quantile[homes])
         return positions, ramps
 
-    def due(self, turn: int, turns: int) -> NDArray[np.bool_]:
+    def due(self, turn: int, turns: int) -> Mask:
         """Each home is due once in `turns` turns."""
         return np.asarray((self._turn * turns).astype(np.int64) == turn % turns)
 

@@ -3,12 +3,10 @@
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import PlainSerializer, PlainValidator
 
-from aggregator.planning.distribution import Distribution, Floats
-
-Ints = NDArray[np.int64]
+from aggregator.planning.distribution import Distribution
+from common.arrays import Floats, Integers
 
 
 def _read_floats(values: Any) -> Floats:
@@ -30,5 +28,5 @@ def _write_distribution(plan: Distribution) -> list[list[float]]:
 _as_list = PlainSerializer(lambda array: array.tolist())
 
 StoredFloats = Annotated[Floats, PlainValidator(_read_floats), _as_list]
-StoredInts = Annotated[Ints, PlainValidator(lambda values: np.array(values, dtype=np.int64)), _as_list]
+StoredIntegers = Annotated[Integers, PlainValidator(lambda values: np.array(values, dtype=np.int64)), _as_list]
 StoredDistribution = Annotated[Distribution, PlainValidator(_read_distribution), PlainSerializer(_write_distribution)]

@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aggregator.planning.distribution import Floats
 from aggregator.planning.learning.settings import Settings
-from aggregator.planning.learning.stored import Ints
+from common.arrays import Floats, Integers
 
 _FULL_ALLOWANCE = 0.999
 """Above this, rounding in the reports would swamp the load that is worked out from them."""
@@ -20,8 +19,8 @@ class WindowSums:
     allowance: Floats
     wind_share: Floats
     """Wind power over the enrolled fleet's rated power. Unlike the allowance it may pass 1."""
-    cohorts: Ints
-    homes: Ints
+    cohorts: Integers
+    homes: Integers
     rated_kw: Floats
     grid_kw: Floats
     """Cohorts by slots."""

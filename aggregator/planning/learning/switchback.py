@@ -9,13 +9,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from aggregator.planning.distribution import Distribution, Floats
+from aggregator.planning.distribution import Distribution
 from aggregator.planning.learning.bands import blend, coarse_bands
 from aggregator.planning.learning.evidence import lower_bound
 from aggregator.planning.learning.rule import Verdict
 from aggregator.planning.learning.settings import Settings
 from aggregator.planning.learning.stored import StoredFloats
 from aggregator.planning.learning.sums import WindowSums
+from common.arrays import Floats
 
 CONFIDENCE = 0.975
 GIVE_UP = 0.7

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aggregator.planning.distribution import Floats
 from aggregator.planning.learning.evidence import Estimate
 from aggregator.planning.learning.panel import RELIABLE, Panel
 from aggregator.planning.learning.stored import StoredFloats
 from aggregator.planning.learning.sums import WindowSums
+from common.arrays import Floats
 
 
 @dataclass

@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aggregator.planning.distribution import Distribution, Floats
+from aggregator.planning.distribution import Distribution
 from aggregator.planning.learning.learner import Learner
 from aggregator.planning.learning.rule import Verdict
 from aggregator.planning.learning.settings import MAX_WINDOWS, Settings
 from aggregator.planning.learning.sums import WindowSums
 from aggregator.simulation.fleet import SLOT_S, Fleet, Stretch
 from aggregator.simulation.metrics import METER_SLOTS, imported, metered
-from common.scenario.drivers import DAY_S, Conditions, draw_conditions
+from common.arrays import Floats
+from common.clock import DAY_S
+from common.scenario.drivers import Conditions, draw_conditions
 from common.scenario.homes import Homes, draw_homes
 from common.scenario.schema import ConstantLoad, HouseLoad, RecordedWind, Scenario
 from common.terminal import Progress, no_progress

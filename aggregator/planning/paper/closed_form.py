@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 
-from aggregator.planning.distribution import Distribution, Floats
+from aggregator.planning.distribution import Distribution
 from aggregator.planning.paper.cost_formula import MAX_STATES, Splits
 from aggregator.planning.paper.markov_model import EXACT, MarkovModel, check_alike, refuse
 from aggregator.planning.plan import Cost, Plan
 from aggregator.simulation.costs import distribution_cost
 from aggregator.simulation.runs import part_of
+from common.arrays import Floats
 from common.errors import InputError
 from common.scenario.schema import HouseLoad, Scenario
 from common.terminal import Progress, no_progress

@@ -9,12 +9,11 @@ under a limit that has just fallen some homes are above it, some held and some s
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from aggregator.planning.distribution import Floats
 from aggregator.planning.paper.markov_model import MarkovModel
 from aggregator.planning.paper.stationary import solve_threshold
 from aggregator.planning.plan import Cost
+from common.arrays import Floats, Mask
 from common.control import grid_share
 from common.terminal import Progress, no_progress
 
@@ -69,7 +68,7 @@ class Splits:
         )
 
     @property
-    def unaffected(self) -> NDArray[np.bool_]:
+    def unaffected(self) -> Mask:
         """Where the paper leaves out the homes whose thresholds are at or below the limit: splits beyond a middle one.
 
         Those homes do not notice the limit coming down to it. Their share is the paper's v.

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from aggregator.planning.distribution import Floats
 from aggregator.planning.paper.markov_model import EXACT, MarkovModel, refuse
 from aggregator.simulation.compiled import inlined, kernel
 from aggregator.simulation.ideal_flow import IdealLoad, flow, flow_straight, ideal_duty
+from common.arrays import Floats, Integers
 from common.control import grid_share, setpoint_of
 from common.errors import InputError
 from common.scenario.chains import STREAM_MODULUS, draw_stay, occupancy
@@ -34,8 +34,6 @@ _MAX_DOUBLINGS = 60
 _SPAN_WORK, _LEAKY_WORK = 15.0, 10.0
 _COUPLED = 1e-9
 """Loads that leak may never meet, but only draw together. Within this share of the range they count as met."""
-
-Integers = NDArray[np.int64]
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ is the exact planner's quadratic form with every share a multiple of 1/N.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggregator.planning.distribution import Distribution, Floats
+from aggregator.planning.distribution import Distribution
 from aggregator.planning.paper.cost_formula import MAX_STATES, Splits
 from aggregator.planning.paper.markov_model import EXACT, MarkovModel, check_alike, refuse
 from aggregator.planning.paper.whole_homes import best_counts
@@ -15,6 +15,7 @@ from aggregator.planning.plan import Cost, Plan, thresholds_at
 from aggregator.simulation.costs import distribution_cost
 from aggregator.simulation.responses import measure_responses
 from aggregator.simulation.runs import part_of
+from common.arrays import Floats
 from common.errors import InputError
 from common.scenario.schema import HouseLoad, Scenario, check_homes
 from common.scenario.seeds import other_seed

@@ -22,7 +22,7 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_banded
 
-from aggregator.planning.distribution import Floats
+from common.arrays import Floats
 
 _TERMS = 10
 """Legendre terms in a cell."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from aggregator.planning.distribution import Floats
+from common.arrays import Floats
 from common.errors import InputError
 from common.physics import holding_duty
 from common.scale import ComfortScale

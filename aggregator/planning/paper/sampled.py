@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from aggregator.planning.distribution import Distribution, Floats
+from aggregator.planning.distribution import Distribution
 from aggregator.planning.paper.coupling import NAME, couple
 from aggregator.planning.paper.markov_model import EXACT, MarkovModel, refuse
-from aggregator.planning.paper.whole_homes import Counts, best_counts
+from aggregator.planning.paper.whole_homes import best_counts
 from aggregator.planning.plan import Cost, Plan, thresholds_at
 from aggregator.simulation.costs import distribution_cost, fleet_cost
 from aggregator.simulation.runs import part_of
+from common.arrays import Floats, Integers
 from common.errors import InputError
 from common.scenario.homes import draw_homes
 from common.scenario.schema import Scenario, check_homes
@@ -51,7 +52,7 @@ class SampledSolution:
     """
 
     thresholds: Floats
-    counts: Counts
+    counts: Integers
     cost: Cost
     distribution: Distribution
     samples: int

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggregator.planning.distribution import Floats
 from aggregator.planning.paper.fluid import Flow, FluidLaw, solve_fluid
 from aggregator.planning.paper.markov_model import MarkovModel
+from common.arrays import Floats
 from common.control import grid_share, policy_duty, setpoint_of
 from common.errors import InputError
 from common.physics import drift

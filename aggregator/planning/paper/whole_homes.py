@@ -1,18 +1,15 @@
 """The quadratic programme of `programme`, for a fleet so small that every share must be a whole number of homes."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from aggregator.planning.distribution import Floats
 from aggregator.planning.programme import minimise_on_simplex
+from common.arrays import Floats, Integers
 
 _STARTS = 16
 _MOST_MOVES = 1000
 
-Counts = NDArray[np.int64]
 
-
-def best_counts(gram: Floats, linear: Floats, homes: int) -> Counts:
+def best_counts(gram: Floats, linear: Floats, homes: int) -> Integers:
     """How many of `homes` to put at each candidate, so that their shares w minimise w'Kw + linear'w.
 
     Exhaustive for one or two homes. For more it is a local search from roundings of the best real-valued shares.
@@ -31,7 +28,7 @@ def best_counts(gram: Floats, linear: Floats, homes: int) -> Counts:
     return min(found, key=lambda counts: float(counts @ gram @ counts / homes + linear @ counts))
 
 
-def _descend(gram: Floats, linear: Floats, counts: Counts) -> Counts:
+def _descend(gram: Floats, linear: Floats, counts: Integers) -> Integers:
     """Move one home at a time to wherever it lowers the cost most, until no move does."""
     homes = counts.sum()
     curvature = (np.diag(gram)[:, None] + np.diag(gram) - 2.0 * gram) / homes

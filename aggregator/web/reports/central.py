@@ -14,7 +14,6 @@ from aggregator.full_information.privacy import PrivacyPrice
 from aggregator.full_information.problem import CentralProblem
 from aggregator.full_information.structure import pair_structure
 from aggregator.full_information.study import CentralStudy
-from aggregator.planning.distribution import Floats
 from aggregator.web.reports.central_tables import (
     describe_price,
     describe_study,
@@ -23,6 +22,7 @@ from aggregator.web.reports.central_tables import (
     study_table,
 )
 from aggregator.web.reports.page import COLOURS, Page
+from common.arrays import Floats
 
 _MOST_MODES = 12
 _MOST_PIXELS = 160

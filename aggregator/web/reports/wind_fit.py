@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 import plotly.graph_objects as go
 
-from aggregator.planning.wind_fit import HOUR_S, WindFit
+from aggregator.planning.wind_fit import WindFit
 from aggregator.web.reports.page import COLOURS, Page
+from common.clock import HOUR_S
 
 _FIRST_HOURS = 14 * 24
 

@@ -8,7 +8,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from common.scenario.series.arrays import DAY_S, HOUR_S, Floats, Mask
+from common.arrays import Floats, Mask
+from common.clock import DAY_S, HOUR_S
 from common.scenario.series.labels import Labels
 from common.scenario.series.steps import usual_step_s
 from common.scenario.series.zones import fixed_zone, moment_at, offset_s, standard_time, time_text

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from common.arrays import Floats, Integers
+from common.clock import DAY_S, HOUR_S
 from common.errors import InputError
-from common.scenario.series.arrays import DAY_S, HOUR_S, Floats, Integers
 from common.scenario.series.layout import Table
 from common.scenario.series.names import words
 from common.scenario.series.stamps import Stamps, day_seconds, parse_by_format, parse_stamps

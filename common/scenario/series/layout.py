@@ -11,10 +11,10 @@ from typing import Literal
 
 import numpy as np
 
+from common.arrays import Integers
 from common.delimited import Row
 from common.errors import InputError
 from common.numerals import is_missing
-from common.scenario.series.arrays import Integers
 from common.scenario.series.files import MAX_COLUMNS, MAX_ROWS, Grid, check_rows
 from common.scenario.series.names import printable
 from common.scenario.series.stamp_forms import SHAPE, form_of_cell

@@ -7,8 +7,9 @@ from functools import reduce
 
 import numpy as np
 
+from common.arrays import Floats
+from common.clock import HOUR_S
 from common.errors import InputError
-from common.scenario.series.arrays import HOUR_S, Floats
 from common.scenario.series.clock import Clock, Zones, to_instants
 from common.scenario.series.day_rows import unfold_days
 from common.scenario.series.files import open_grids

@@ -9,9 +9,9 @@ from itertools import islice
 
 import numpy as np
 
+from common.arrays import Floats, Integers, Mask
 from common.errors import InputError
 from common.numerals import is_missing
-from common.scenario.series.arrays import Floats, Integers, Mask
 from common.scenario.series.labels import Labels, read_labels
 from common.scenario.series.layout import Table
 from common.scenario.series.names import bullets, label_key, words

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from common.arrays import Floats
+from common.clock import DAY_S
 from common.errors import InputError
-from common.scenario.series.arrays import Floats
 from common.scenario.series.reading import Reading
 from common.scenario.series.typical import into_year, year_start_s
 from common.scenario.series.units import CELSIUS, FAHRENHEIT, KELVIN, Quantity, Unit
@@ -61,7 +62,7 @@ class Series:
 
     def _not_covered(self, asked_s: Floats) -> InputError:
         remedy = "Choose a period that it covers"
-        if not self.typical_year and self.end_s - self.start_s < 367 * 86_400:
+        if not self.typical_year and self.end_s - self.start_s < 367 * DAY_S:
             remedy += f", or to use its days in any year, set {setting('typical_year')}"
         return InputError(
             f"{self.name}: covers {self._span(self.start_s, self.end_s)} ({self.zone}), but the period runs from"

@@ -9,8 +9,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from common.arrays import Floats, Integers, Mask
+from common.clock import DAY_S, HOUR_S
 from common.errors import InputError
-from common.scenario.series.arrays import DAY_S, HOUR_S, Floats, Integers, Mask
 from common.scenario.series.stamp_forms import SHAPE, Form, Span, TimeForm, form_of
 from common.scenario.source import setting
 

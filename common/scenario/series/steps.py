@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from common.scenario.series.arrays import HOUR_S, Floats, Mask
+from common.arrays import Floats, Mask
+from common.clock import HOUR_S
 
 DEFAULT_MAX_GAP_S = 3 * HOUR_S
 

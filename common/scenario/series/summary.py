@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from common.scenario.series.arrays import Floats
+from common.arrays import Floats
 from common.scenario.series.reading import Reading
 from common.scenario.series.zones import moment_at
 from common.scenario.source import SeriesSource, setting

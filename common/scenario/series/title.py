@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
-from common.scenario.series.arrays import HOUR_S
+from common.clock import HOUR_S
 from common.scenario.series.layout import Table
 from common.scenario.series.names import words
 from common.scenario.series.units import Unit, parse_unit, unit_in_name, units_in_text

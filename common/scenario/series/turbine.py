@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from common.arrays import Floats
 from common.delimited import detect_delimiter, split_rows
 from common.documents import MAX_DOCUMENT_BYTES
 from common.errors import InputError
 from common.numerals import decimal_mark, is_number, parse_number
-from common.scenario.series.arrays import Floats
 from common.scenario.series.units import KILOWATT, METRES_PER_SECOND, Unit, unit_in_name
 from common.scenario.source import GENERIC_CURVE, SeriesSource
 from common.text import read_text

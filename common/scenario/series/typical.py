@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from common.scenario.series.arrays import DAY_S, Floats
+from common.arrays import Floats
+from common.clock import DAY_S
 
 _COMMON_YEAR, LEAP_YEAR = 2001, 2000
 _LEAP_DAY_S = (31 + 28) * DAY_S

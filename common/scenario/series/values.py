@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from common.arrays import Floats, Integers
 from common.errors import InputError
 from common.numerals import UnclearDecimalError, decimal_mark, is_missing, is_number, parse_number
-from common.scenario.series.arrays import Floats, Integers
 from common.scenario.series.units import Unit, parse_unit
 from common.scenario.source import SeriesSource, listed, setting
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 from datetime import tzinfo
 from itertools import islice
 
+from common.clock import HOUR_S
 from common.delimited import Row
 from common.errors import InputError
 from common.numerals import is_number, parse_number
-from common.scenario.series.arrays import HOUR_S
 from common.scenario.series.files import Grid
 from common.scenario.series.layout import Kind, Table, find_table
 from common.scenario.series.zones import fixed_zone

@@ -6,8 +6,8 @@ from functools import cache
 from itertools import pairwise
 from zoneinfo import ZoneInfo, available_timezones
 
+from common.clock import HOUR_S
 from common.errors import InputError
-from common.scenario.series.arrays import HOUR_S
 from common.scenario.series.names import words
 from common.scenario.source import setting
 

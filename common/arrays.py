@@ -1,4 +1,4 @@
-"""The array types of this package."""
+"""Names for the array types. They need numpy, so a device imports none of them."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,6 +6,3 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
-
-HOUR_S = 3600
-DAY_S = 86_400
