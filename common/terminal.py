@@ -4,23 +4,19 @@ import importlib
 import json
 import pkgutil
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from common.errors import InputError
 
+if TYPE_CHECKING:
+    from common.progress import Progress
+
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of everything random.")]
-
-Progress = Callable[[float], None]
-"""Told the share of the work that is done, 0 to 1."""
-
-
-def no_progress(_done: float) -> None:
-    """A `Progress` that shows nothing."""
 
 
 def new_app(summary: str) -> typer.Typer:
@@ -79,7 +75,7 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 
 @contextmanager
-def progress(label: str) -> Iterator[Progress]:
+def progress(label: str) -> Iterator["Progress"]:
     """Show progress on standard error: a bar on a terminal, a line for each quarter elsewhere."""
     if sys.stderr.isatty():
         from rich.console import Console

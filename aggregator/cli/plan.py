@@ -8,10 +8,11 @@ import typer
 
 from aggregator.cli._scenario import End, Gamma, Homes, ScenarioPath, Soft, Start, check_output, naming, open_scenario
 from common.errors import InputError
-from common.terminal import JsonFlag, Progress, Seed, print_json, print_table, progress
+from common.terminal import JsonFlag, Seed, print_json, print_table, progress
 
 if TYPE_CHECKING:
     from aggregator.planning.plan import Plan
+    from common.progress import Progress
     from common.scenario.schema import Scenario
 
 
@@ -54,7 +55,7 @@ def command(
         print(f"\nPlan written to {output}")
 
 
-def _plan(scenario: "Scenario", method: Method, soft: bool, seed: int, show: Progress) -> "Plan":
+def _plan(scenario: "Scenario", method: Method, soft: bool, seed: int, show: "Progress") -> "Plan":
     homes = scenario.fleet.homes
     match method:
         case Method.EXACT:

@@ -11,9 +11,9 @@ from aggregator.full_information.loop_kernel import TABLE, Controller, run_loop
 from aggregator.full_information.problem import CentralProblem
 from common.arrays import Floats
 from common.errors import InputError
+from common.progress import Progress, no_progress
 from common.scenario.chains import ChainPath, Levels, draw_path
 from common.scenario.seeds import generator
-from common.terminal import Progress, no_progress
 
 DEFAULT_SWITCHES = 200_000
 MAX_SWITCHES = 5_000_000

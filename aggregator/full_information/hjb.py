@@ -15,7 +15,7 @@ from aggregator.full_information.hamiltonian import minimise_hamiltonian
 from aggregator.full_information.problem import CentralProblem
 from common.arrays import Floats
 from common.errors import InputError
-from common.terminal import Progress, no_progress
+from common.progress import Progress, no_progress
 
 TOLERANCE = 1e-6
 """The long-run cost of the grid's chain is bracketed to this share of itself."""

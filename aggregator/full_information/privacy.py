@@ -13,11 +13,10 @@ from aggregator.planning.exact import best_distributions
 from aggregator.planning.paper.closed_form import solve_closed_form
 from aggregator.planning.paper.finite import plan_finite
 from aggregator.simulation.costs import distribution_cost, fleet_cost
-from aggregator.simulation.runs import part_of
 from common.errors import InputError
+from common.progress import Progress, no_progress, part_of
 from common.scenario.schema import HouseLoad, LinearLoad, MarkovWind, Scenario
 from common.scenario.seeds import generator
-from common.terminal import Progress, no_progress
 
 _PRECISION = 0.002
 

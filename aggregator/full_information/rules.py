@@ -12,10 +12,9 @@ from aggregator.full_information.grid import fewest_points
 from aggregator.full_information.hjb import solve_hjb
 from aggregator.full_information.loop_kernel import BY_RANK, COOLEST_OUTSIDE
 from aggregator.full_information.problem import CentralProblem, Model
-from aggregator.simulation.runs import part_of
 from common.errors import InputError
+from common.progress import Progress, no_progress, part_of
 from common.scenario.seeds import other_seed
-from common.terminal import Progress, no_progress
 
 Rule = Literal["coolest-outside", "hottest-first", "coolest-when-warm"]
 

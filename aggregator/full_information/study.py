@@ -10,8 +10,7 @@ from aggregator.full_information.grid import MAX_LOADS, fewest_points
 from aggregator.full_information.hjb import HjbSolution, solve_hjb
 from aggregator.full_information.problem import CentralProblem
 from aggregator.full_information.rules import Rule, check_rule, paper_rule
-from aggregator.simulation.runs import part_of
-from common.terminal import Progress, no_progress
+from common.progress import Progress, no_progress, part_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,12 +13,12 @@ from aggregator.planning.plan import Cost, Plan
 from aggregator.simulation.costs import PRECISION, estimate, large_fleets
 from aggregator.simulation.long_run import has_long_run
 from aggregator.simulation.responses import SWITCHES, measure_responses
-from aggregator.simulation.runs import are_alike, part_of
+from aggregator.simulation.runs import are_alike
 from common.arrays import Floats
+from common.progress import Progress, no_progress, part_of
 from common.scale import MAX_RAMP
 from common.scenario.schema import Scenario
 from common.scenario.seeds import other_seed
-from common.terminal import Progress, no_progress
 
 _RAMPS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
 """The first soft candidates' ramps, in spans from the floor to the lowest limit."""

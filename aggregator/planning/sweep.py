@@ -8,10 +8,9 @@ from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import best_distributions
 from aggregator.simulation.costs import estimate, large_fleets
 from aggregator.simulation.metrics import Outcome
-from aggregator.simulation.runs import part_of
 from common.errors import InputError
+from common.progress import Progress, no_progress, part_of
 from common.scenario.schema import Scenario
-from common.terminal import Progress, no_progress
 
 MAX_GAMMAS = 50
 

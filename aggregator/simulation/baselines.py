@@ -10,12 +10,12 @@ from aggregator.simulation.costs import PRECISION, estimate
 from aggregator.simulation.fleet import SLOT_S
 from aggregator.simulation.long_run import has_long_run
 from aggregator.simulation.metrics import Outcome, Tally, imported, metered
-from aggregator.simulation.runs import Lineup, are_alike, check_work, line_up, part_of, stretches_of
+from aggregator.simulation.runs import Lineup, are_alike, check_work, line_up, stretches_of
 from common.arrays import Floats
 from common.clock import DAY_S
+from common.progress import Progress, no_progress, part_of
 from common.scenario.drivers import Conditions, draw_conditions
 from common.scenario.schema import HouseLoad, Scenario
-from common.terminal import Progress, no_progress
 
 POLICIES = {
     "plain": "follows its comfort limit and ignores the wind",

@@ -11,9 +11,9 @@ from aggregator.planning.plan import Cost
 from aggregator.simulation.long_run import LongRun, has_long_run
 from aggregator.simulation.metrics import Outcome, Tally
 from aggregator.simulation.runs import Lineup, are_alike, line_up, over_long_run, over_periods
+from common.progress import Progress, no_progress
 from common.scenario.homes import draw_homes
 from common.scenario.schema import HouseLoad, Scenario
-from common.terminal import Progress, no_progress
 
 PRECISION = 0.0012
 """The standard error, as a share of the cost, at which a long run ends."""

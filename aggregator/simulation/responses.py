@@ -12,8 +12,8 @@ from aggregator.simulation.long_run import LongRun, has_long_run
 from aggregator.simulation.metrics import metered
 from aggregator.simulation.runs import line_up, over_long_run, over_periods
 from common.arrays import Floats
+from common.progress import Progress, no_progress
 from common.scenario.schema import Scenario
-from common.terminal import Progress, no_progress
 
 SWITCHES = 60_000
 """On the paper's example, enough to bring a plan within 0.1% of the optimum."""

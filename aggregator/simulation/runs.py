@@ -13,12 +13,12 @@ from aggregator.simulation.long_run import STRETCH_SWITCHES, LongRun
 from aggregator.simulation.metrics import METER_SLOTS
 from common.arrays import Floats, Integers
 from common.errors import InputError
+from common.progress import Progress, part_of
 from common.scenario.chains import switch_rate
 from common.scenario.drivers import Conditions, count_steps, draw_conditions, period_of
 from common.scenario.homes import Homes, draw_homes
 from common.scenario.schema import HouseLoad, MarkovWind, Scenario
 from common.scenario.seeds import generator, other_seed
-from common.terminal import Progress
 
 MAX_HOME_STEPS = 2 * 10**12
 """Homes times steps in one run: ten million homes through a summer."""
@@ -132,11 +132,6 @@ def over_long_run(
     for done, stretch in enumerate(LongRun(scenario).stretches(blocks, seed, switches), 1):
         yield stretch
         progress(min(1.0, done * STRETCH_SWITCHES / switches))
-
-
-def part_of(progress: Progress, index: float, count: float, span: float = 1.0) -> Progress:
-    """The progress of `span` parts of `count`, after the first `index`."""
-    return lambda done: progress((index + span * done) / count)
 
 
 def _step_work(blocks: Blocks) -> float:

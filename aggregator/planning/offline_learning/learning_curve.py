@@ -12,11 +12,10 @@ from aggregator.planning.learning.settings import Settings
 from aggregator.planning.offline_learning.rehearsal import WINDOW_S, Rehearsal
 from aggregator.planning.plan import Cost, Plan
 from aggregator.simulation.costs import estimate, large_fleets
-from aggregator.simulation.runs import part_of
 from common.errors import InputError
+from common.progress import Progress, no_progress, part_of
 from common.scenario.schema import Scenario
 from common.scenario.seeds import other_seed
-from common.terminal import Progress, no_progress
 
 MAX_WINDOWS = 500_000
 MAX_HOME_WINDOWS = 10**10

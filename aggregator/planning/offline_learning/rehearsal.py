@@ -15,10 +15,10 @@ from aggregator.simulation.fleet import SLOT_S, Fleet, Stretch
 from aggregator.simulation.metrics import METER_SLOTS, imported, metered
 from common.arrays import Floats
 from common.clock import DAY_S
+from common.progress import Progress, no_progress
 from common.scenario.drivers import Conditions, draw_conditions
 from common.scenario.homes import Homes, draw_homes
 from common.scenario.schema import ConstantLoad, HouseLoad, RecordedWind, Scenario
-from common.terminal import Progress, no_progress
 
 COHORT_HOMES = 24
 WINDOW_S = METER_SLOTS * SLOT_S

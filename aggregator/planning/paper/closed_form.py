@@ -18,11 +18,10 @@ from aggregator.planning.paper.cost_formula import MAX_STATES, Splits
 from aggregator.planning.paper.markov_model import EXACT, MarkovModel, check_alike, refuse
 from aggregator.planning.plan import Cost, Plan
 from aggregator.simulation.costs import distribution_cost
-from aggregator.simulation.runs import part_of
 from common.arrays import Floats
 from common.errors import InputError
+from common.progress import Progress, no_progress, part_of
 from common.scenario.schema import HouseLoad, Scenario
-from common.terminal import Progress, no_progress
 
 _NAME = "the closed form"
 _TOLERANCE = 1e-9

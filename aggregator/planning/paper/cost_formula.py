@@ -15,7 +15,7 @@ from aggregator.planning.paper.stationary import solve_threshold
 from aggregator.planning.plan import Cost
 from common.arrays import Floats, Mask
 from common.control import grid_share
-from common.terminal import Progress, no_progress
+from common.progress import Progress, no_progress
 
 MAX_STATES = 64
 """The formula solves for hundreds of stationary laws, so it takes fewer states than one law does."""

@@ -14,12 +14,11 @@ from aggregator.planning.paper.whole_homes import best_counts
 from aggregator.planning.plan import Cost, Plan, thresholds_at
 from aggregator.simulation.costs import distribution_cost
 from aggregator.simulation.responses import measure_responses
-from aggregator.simulation.runs import part_of
 from common.arrays import Floats
 from common.errors import InputError
+from common.progress import Progress, no_progress, part_of
 from common.scenario.schema import HouseLoad, Scenario, check_homes
 from common.scenario.seeds import other_seed
-from common.terminal import Progress, no_progress
 
 MAX_THRESHOLDS = 10_000
 

@@ -16,13 +16,12 @@ from aggregator.planning.paper.markov_model import EXACT, MarkovModel, refuse
 from aggregator.planning.paper.whole_homes import best_counts
 from aggregator.planning.plan import Cost, Plan, thresholds_at
 from aggregator.simulation.costs import distribution_cost, fleet_cost
-from aggregator.simulation.runs import part_of
 from common.arrays import Floats, Integers
 from common.errors import InputError
+from common.progress import Progress, no_progress, part_of
 from common.scenario.homes import draw_homes
 from common.scenario.schema import Scenario, check_homes
 from common.scenario.seeds import generator
-from common.terminal import Progress, no_progress
 
 SAMPLES = 20_000
 BANDWIDTH = 0.0125

@@ -15,9 +15,9 @@ from aggregator.simulation.costs import estimate, fleet_cost, large_fleets
 from aggregator.simulation.fleet import Fleet
 from aggregator.web.reports.page import COLOURS, Page
 from aggregator.web.reports.stationary import add_densities
+from common.progress import Progress, no_progress
 from common.scenario.schema import Comfort, ConstantLoad, Cost, MarkovWind, Scenario
 from common.scenario.seeds import generator
-from common.terminal import Progress, no_progress
 
 PAPER = Scenario(
     name="The paper's example",

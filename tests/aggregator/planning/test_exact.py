@@ -6,7 +6,7 @@ import pytest
 from aggregator.planning.exact import best_distributions, plan_exact
 from aggregator.planning.sweep import sweep_gamma
 from aggregator.simulation.responses import measure_responses
-from common.terminal import no_progress
+from common.progress import no_progress
 from tests.support.scenarios import LINEAR_LOAD, PAPER, SUMMER, WINTER, scenario_of, write_wind
 
 OTHER_PARAMETERS = {

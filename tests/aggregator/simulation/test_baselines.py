@@ -6,9 +6,9 @@ import pytest
 from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import best_distributions
 from aggregator.simulation.baselines import compare_policies
+from common.progress import no_progress
 from common.scenario.drivers import between
 from common.scenario.schema import load_scenario
-from common.terminal import no_progress
 from tests.support.scenarios import PAPER, SUMMER, scenario_of
 
 # Import, its mean square and peak, load, discomfort and starts a day, from a separate implementation.

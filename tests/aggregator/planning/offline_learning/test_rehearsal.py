@@ -7,9 +7,9 @@ from aggregator.planning.learning.learner import Learner
 from aggregator.planning.offline_learning.rehearsal import Rehearsal, settings_for, uniform_plan, windows_in
 from aggregator.simulation.costs import distribution_cost
 from aggregator.simulation.responses import measure_responses
+from common.progress import no_progress
 from common.scenario.homes import draw_homes
 from common.scenario.schema import load_scenario
-from common.terminal import no_progress
 from tests.support.commands import EXAMPLES
 from tests.support.learning import write_light_houses
 

@@ -9,7 +9,7 @@ from aggregator.planning.paper.markov_model import MarkovModel
 from aggregator.planning.paper.stationary import stationary_law
 from aggregator.simulation.costs import distribution_cost, large_fleets
 from aggregator.simulation.runs import over_long_run
-from common.terminal import no_progress
+from common.progress import no_progress
 from tests.support.markov import variant
 
 FIVE_LIMITS = {"limits": [30.0, 50.0, 70.0, 85.0, 100.0], "rates": (0.005 * (1 - np.eye(5))).tolist()}

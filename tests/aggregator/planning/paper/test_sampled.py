@@ -7,7 +7,7 @@ from aggregator.planning.paper.sampled import plan_sampled, smooth, solve_sample
 from aggregator.simulation.costs import estimate
 from aggregator.simulation.runs import line_up
 from common.errors import InputError
-from common.terminal import no_progress
+from common.progress import no_progress
 from tests.support.markov import either_way, variant
 
 SLOW_LEAK = {"kind": "linear", "heating_rate": 1.2, "leak_rate": 0.004, "rated_power": 2.1}

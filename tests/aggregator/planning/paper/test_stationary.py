@@ -7,7 +7,7 @@ from aggregator.planning.paper.stationary import stationary_law
 from aggregator.simulation.costs import large_fleets
 from aggregator.simulation.runs import over_long_run
 from common.errors import InputError
-from common.terminal import no_progress
+from common.progress import no_progress
 from tests.support.markov import either_way, random_model, variant
 
 ONE_LIMIT = {"mode": "cool", "floor": 0.0, "limits": [100.0]}
