@@ -14,7 +14,7 @@ from benchmarks.gridlabd_houses import time_gridlabd
 from benchmarks.measuring import ROOT, ZWIND, Row, run_process, seconds_of, side_by_side, summer_scenario
 from common.scenario.drivers import period_of
 from common.scenario.schema import load_scenario
-from common.scenario.seeds import generator
+from common.scenario.seeds import rng_for
 
 
 def simulator(folder: Path) -> Iterator[Row]:
@@ -22,7 +22,7 @@ def simulator(folder: Path) -> Iterator[Row]:
 
     def ours() -> float:
         fleet = Fleet.draw(scenario, homes, seed=0, slots=steps)
-        fleet.assign(*Distribution.of([0.25, 0.5, 1.0]).sample(homes, generator(0, "thresholds")))
+        fleet.assign(*Distribution.of([0.25, 0.5, 1.0]).sample(homes, rng_for(0, "thresholds")))
         return homes * steps / seconds_of(lambda: fleet.advance(steps))
 
     fast, slow = side_by_side(ours, lambda: time_gridlabd()["house_steps_per_s"], repeats=3)

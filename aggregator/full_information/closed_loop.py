@@ -13,7 +13,7 @@ from common.arrays import Floats
 from common.errors import InputError
 from common.progress import Progress, no_progress
 from common.scenario.chains import ChainPath, Levels, draw_path
-from common.scenario.seeds import generator
+from common.scenario.seeds import rng_for
 
 DEFAULT_SWITCHES = 200_000
 MAX_SWITCHES = 5_000_000
@@ -212,7 +212,7 @@ def sample_trajectory(policy: CentralPolicy, *, seed: int = 0, duration: float |
 
 def _path(problem: CentralProblem, duration: float, seed: int) -> ChainPath:
     """A path of the modes, in the scenario's unit of time."""
-    return draw_path(problem.generator.clip(0.0), duration, generator(seed, "central"))
+    return draw_path(problem.generator.clip(0.0), duration, rng_for(seed, "central"))
 
 
 def _lengths(policy: CentralPolicy, switches: int) -> tuple[float, int]:

@@ -16,7 +16,7 @@ from aggregator.simulation.costs import distribution_cost, fleet_cost
 from common.errors import InputError
 from common.progress import Progress, no_progress, part_of
 from common.scenario.schema import HouseLoad, LinearLoad, MarkovWind, Scenario
-from common.scenario.seeds import generator
+from common.scenario.seeds import rng_for
 
 _PRECISION = 0.002
 
@@ -112,7 +112,7 @@ def _planned_rows(scenario: Scenario, seed: int, progress: Progress) -> tuple[li
     """
 
     def row(policy: str, control: str, plan: Distribution) -> PolicyCost:
-        positions, ramps = plan.sample(2, generator(seed, "thresholds"))
+        positions, ramps = plan.sample(2, rng_for(seed, "thresholds"))
         two = fleet_cost(scenario, positions, ramps, seed=seed, precision=_PRECISION)
         many = distribution_cost(scenario, plan, seed=seed, precision=_PRECISION)
         return PolicyCost(policy, True, control, two.total, many.total)

@@ -14,7 +14,7 @@ from common.documents import Section, read_json, validate
 from common.errors import InputError
 from common.files import write_atomically
 from common.scale import MAX_RAMP, ComfortScale
-from common.scenario.seeds import generator
+from common.scenario.seeds import rng_for
 
 VERSION = 1
 MAX_CANDIDATES = 100_000
@@ -64,7 +64,7 @@ class Plan:
 
     def sample(self, homes: int, seed: int = 0) -> tuple[Floats, Floats]:
         """A threshold and a ramp for each home, as temperatures."""
-        positions, ramps = self.distribution.sample(homes, generator(seed, "thresholds"))
+        positions, ramps = self.distribution.sample(homes, rng_for(seed, "thresholds"))
         return self.scale.sign * thresholds_at(self.scale, positions) + 0.0, ramps * self.scale.ramp_width(1.0)
 
 

@@ -10,7 +10,7 @@ from scipy.linalg import expm
 from common.arrays import Floats
 from common.clock import HOUR_S
 from common.errors import InputError
-from common.scenario.chains import occupancy
+from common.scenario.chains import generator_of, occupancy
 from common.scenario.drivers import MAX_STEPS, draw_conditions
 from common.scenario.schema import MAX_LEVELS, MarkovWind, RecordedWind, Scenario
 from common.scenario.series import read_series
@@ -106,7 +106,7 @@ class WindFit:
         recorded = [centred[lag:] @ centred[: max(0, len(centred) - lag)] / (centred @ centred) for lag in steps]
         shares = self.occupancy
         levels = self.allowances - shares @ self.allowances
-        generator = (self.rates_per_hour - np.diag(self.rates_per_hour.sum(axis=1))) * self.step_s / HOUR_S
+        generator = generator_of(self.rates_per_hour) * self.step_s / HOUR_S
         chain = [(shares * levels) @ expm(generator * lag) @ levels / (shares @ levels**2) for lag in steps]
         return np.array(recorded), np.array(chain)
 

@@ -19,7 +19,7 @@ from aggregator.simulation.ideal_kernel import Spans, run_ideal
 from common.arrays import Floats
 from common.scenario.chains import occupancy, switch_rate
 from common.scenario.schema import ConstantLoad, HouseLoad, LinearLoad, MarkovWind, Scenario
-from common.scenario.seeds import generator
+from common.scenario.seeds import rng_for
 
 STRETCH_SWITCHES = 8192
 
@@ -59,7 +59,7 @@ class LongRun:
 
     def stretches(self, blocks: Blocks, seed: int, most_switches: int) -> Iterator[Stretch]:
         """Run up to `most_switches` switches, after the fleet has settled."""
-        rng = generator(seed, "long run")
+        rng = rng_for(seed, "long run")
         rules = ComfortRules.of(self._scenario)
         allowances = np.array(self._scenario.wind_allowances)
         levels = np.array([rng.choice(len(rates), p=occupancy(rates)) for rates in (self._wind, self._comfort)])

@@ -18,7 +18,7 @@ from common.scenario.chains import switch_rate
 from common.scenario.drivers import Conditions, count_steps, draw_conditions, period_of
 from common.scenario.homes import Homes, draw_homes
 from common.scenario.schema import HouseLoad, MarkovWind, Scenario
-from common.scenario.seeds import generator, other_seed
+from common.scenario.seeds import other_seed, rng_for
 
 MAX_HOME_STEPS = 2 * 10**12
 """Homes times steps in one run: ten million homes through a summer."""
@@ -76,7 +76,7 @@ def line_up(
             )
             index = np.zeros(len(positions), np.int64)
         else:
-            positions, ramps = distribution.sample(homes, generator(seed, "thresholds"))
+            positions, ramps = distribution.sample(homes, rng_for(seed, "thresholds"))
             index, weights = np.arange(homes), np.full(homes, 1.0 / homes)
         parts.append((index, positions, ramps, weights, np.full(len(index), group)))
     index, positions, ramps, weights, groups = (np.concatenate(column) for column in zip(*parts, strict=True))

@@ -28,11 +28,16 @@ class ChainPath:
         return self.levels[np.searchsorted(self.switches_s, elapsed_s, side="right")]
 
 
+def generator_of(rates: Floats) -> Floats:
+    """[from, to]: the switching rates, with a diagonal that makes each row sum to 0."""
+    return np.asarray(rates - np.diag(rates.sum(axis=1)))
+
+
 def occupancy(rates: ArrayLike) -> Floats:
     """The share of time that a chain spends at each level in the long run."""
     flows = np.array(rates, dtype=np.float64)
     flows /= flows.max() or 1.0
-    balance = (flows - np.diag(flows.sum(axis=1))).T
+    balance = generator_of(flows).T
     balance[-1] = 1.0
     shares = np.maximum(np.linalg.solve(balance, np.eye(len(flows))[-1]), 0.0)
     return np.asarray(shares / shares.sum())

@@ -17,7 +17,7 @@ from common.errors import InputError
 from common.scenario.chains import ChainPath, Levels, draw_path, own_path, switch_rate
 from common.scenario.homes import Homes
 from common.scenario.schema import Period, RecordedWind, Scenario, SineWeather, check_homes
-from common.scenario.seeds import generator
+from common.scenario.seeds import rng_for
 from common.scenario.source import SeriesSource
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ def draw_conditions(
     time_of_day_s = (epoch_s + utc_offsets_s(epoch_s, period.timezone)) % DAY_S
 
     def path(rates: list[list[float]], key: str) -> ChainPath:
-        return draw_path(np.array(rates) / scenario.unit_s, duration_s, generator(seed, key))
+        return draw_path(np.array(rates) / scenario.unit_s, duration_s, rng_for(seed, key))
 
     comfort_rates = scenario.comfort.level_rates
     _check_switches(comfort_rates, "comfort", duration_s / scenario.unit_s)

@@ -10,7 +10,7 @@ from common.arrays import Floats, Integers
 from common.control import PATIENCE_S
 from common.scenario.chains import STREAM_MODULUS, Levels, occupancy
 from common.scenario.schema import ConstantLoad, LinearLoad, Scenario, check_homes
-from common.scenario.seeds import generator
+from common.scenario.seeds import rng_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Homes:
 def draw_homes(scenario: Scenario, homes: int, seed: int) -> Homes:
     """Each quantity is uniform over its range and stratified, so that even a small fleet covers that range."""
     check_homes(homes)
-    rng = generator(seed, "homes")
+    rng = rng_for(seed, "homes")
     load, scale = scenario.load, scenario.scale
 
     def shares() -> Floats:

@@ -22,7 +22,7 @@ from common.errors import InputError
 from common.scenario.chains import STREAM_MODULUS, draw_stay, occupancy
 from common.scenario.homes import Homes, draw_homes
 from common.scenario.schema import Scenario
-from common.scenario.seeds import generator
+from common.scenario.seeds import rng_for
 
 NAME = "coupling from the past"
 MAX_SWITCHES = 20_000
@@ -99,7 +99,7 @@ def perfect_samples(scenario: Scenario, z: ArrayLike, samples: int, *, seed: int
     if not 1 <= samples * len(thresholds) <= MAX_VALUES:
         raise InputError(f"samples: {samples:,} of {len(thresholds):,} homes. Ask for 1 to {MAX_VALUES:,} values.")
     homes = draw_homes(scenario, len(thresholds), seed)
-    draws = couple(model, homes, scenario.comfort.independent, thresholds[:, None], samples, generator(seed, "past"))
+    draws = couple(model, homes, scenario.comfort.independent, thresholds[:, None], samples, rng_for(seed, "past"))
     sign = model.scale.sign
     return PerfectSamples(draws.wind_level, sign * draws.limit, sign * draws.temp[..., 0], draws.grid_power[..., 0])
 

@@ -9,7 +9,7 @@ from common.arrays import Floats
 from common.errors import InputError
 from common.physics import holding_duty
 from common.scale import ComfortScale
-from common.scenario.chains import occupancy
+from common.scenario.chains import generator_of, occupancy
 from common.scenario.homes import draw_homes
 from common.scenario.schema import MarkovWind, Scenario, SineWeather
 
@@ -91,7 +91,7 @@ class MarkovModel:
         """[from, to]: the paper's Q, transposed."""
         rates = np.kron(self.wind_rates, np.eye(len(self.comfort_rates)))
         rates += np.kron(np.eye(len(self.wind_rates)), self.comfort_rates)
-        return np.asarray(rates - np.diag(rates.sum(axis=1)))
+        return generator_of(rates)
 
     def hold(self, temp: float) -> float:
         """The duty that holds the load at `temp`."""

@@ -21,7 +21,7 @@ from common.errors import InputError
 from common.progress import Progress, no_progress, part_of
 from common.scenario.homes import draw_homes
 from common.scenario.schema import Scenario, check_homes
-from common.scenario.seeds import generator
+from common.scenario.seeds import rng_for
 
 SAMPLES = 20_000
 BANDWIDTH = 0.0125
@@ -96,7 +96,7 @@ def plan_sampled(
     )
 
     def handed_out(count: int) -> Floats:
-        return solved.distribution.sample(count, generator(seed, "thresholds"))[0]
+        return solved.distribution.sample(count, rng_for(seed, "thresholds"))[0]
 
     checked = handed_out(min(homes, _MOST_CHECKED))[:, None]
     moments = _measure(scenario, checked, homes, 2 * solved.samples, seed, "checking", part_of(progress, 2, 4))
@@ -194,7 +194,7 @@ def _affordable_samples(scenario: Scenario, positions: Floats) -> int:
     """Judged on samples of their own, since stopping when the real ones run long would favour short pasts."""
     model = MarkovModel.of(scenario, NAME)
     homes, thresholds = draw_homes(scenario, len(positions), 0), thresholds_at(model.scale, positions)
-    pilot = couple(model, homes, scenario.comfort.independent, thresholds, _PILOT_SAMPLES, generator(0, "pilot"))
+    pilot = couple(model, homes, scenario.comfort.independent, thresholds, _PILOT_SAMPLES, rng_for(0, "pilot"))
     samples = int(_WORK * _PILOT_SAMPLES / pilot.work)
     if samples < _LEAST_SAMPLES:
         reason = "wind.rates, comfort.rates: they switch so often that sampling would take too long. Lower the rates"
@@ -208,7 +208,7 @@ def _measure(
     """Sample the homes at `positions`, [home, candidate], as they would count in a fleet of `fleet` homes."""
     model = MarkovModel.of(scenario, NAME)
     count, candidates = positions.shape
-    homes, rng = draw_homes(scenario, count, seed), generator(seed, f"past for {purpose}")
+    homes, rng = draw_homes(scenario, count, seed), rng_for(seed, f"past for {purpose}")
     thresholds = thresholds_at(model.scale, positions)
     every_pair, same_home = np.zeros((2, candidates, candidates))
     discomfort = np.zeros(candidates)

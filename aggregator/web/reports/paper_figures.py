@@ -17,7 +17,7 @@ from aggregator.web.reports.page import COLOURS, Page
 from aggregator.web.reports.stationary import add_densities
 from common.progress import Progress, no_progress
 from common.scenario.schema import Comfort, ConstantLoad, Cost, MarkovWind, Scenario
-from common.scenario.seeds import generator
+from common.scenario.seeds import rng_for
 
 PAPER = Scenario(
     name="The paper's example",
@@ -152,7 +152,7 @@ def _five_loads(page: Page, seed: int) -> Costs:
     plans = {"best five thresholds": best, "smoothed": solved.distribution}
     for name, distribution in plans.items():
         _add_shares(figure, INDEPENDENT, distribution, name)
-        positions, _ = distribution.sample(5, generator(seed, "thresholds"))
+        positions, _ = distribution.sample(5, rng_for(seed, "thresholds"))
         cost = fleet_cost(INDEPENDENT, positions, seed=seed, precision=2 * _PRECISION)
         costs[f"{name}, simulated"] = cost.total
     page.figure(figure)
