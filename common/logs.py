@@ -1,4 +1,4 @@
-"""Structured logs on standard error: one line a record, written by a thread so that a slow reader stalls nobody."""
+"""Logs on standard error: one line a record, written by a thread so that a slow reader stalls nobody."""
 
 import contextlib
 import datetime as dt
@@ -7,7 +7,7 @@ import logging
 import os
 import queue
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 _STANDARD = frozenset(vars(logging.makeLogRecord({}))) | {"message", "asctime", "color_message"}
@@ -44,19 +44,19 @@ def printable(text: str) -> str:
 
 
 class _QueuedLines(logging.Handler):
-    def __init__(self, *, as_json: bool) -> None:
+    def __init__(self, line: Callable[[logging.LogRecord], str], most_waiting: int, note_gaps: bool) -> None:
         super().__init__()
-        self._line = json_line if as_json else text_line
+        self._line, self._most_waiting, self._note_gaps = line, most_waiting, note_gaps
         self._waiting: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._dropped = 0
         self._writer = threading.Thread(target=self._write, name="log", daemon=True)
         self._writer.start()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if self._waiting.qsize() >= _MAX_WAITING:
+        if self._waiting.qsize() >= self._most_waiting:
             self._dropped += 1
             return
-        if self._dropped:
+        if self._dropped and self._note_gaps:
             text = f"dropped {self._dropped} log lines that nobody read in time"
             gap = logging.LogRecord(__name__, logging.WARNING, "", 0, text, None, None)
             self._waiting.put(self._line(gap))
@@ -80,17 +80,28 @@ class _QueuedLines(logging.Handler):
 
 
 @contextlib.contextmanager
-def structured_logs(*, as_json: bool, level: str = "info") -> Iterator[None]:
-    """Send all logging, and Python's warnings, to standard error for the length of the block."""
-    root, handler = logging.getLogger(), _QueuedLines(as_json=as_json)
+def queued_logs(
+    line: Callable[[logging.LogRecord], str], *, most_waiting: int, level: str = "info", note_gaps: bool = False
+) -> Iterator[None]:
+    """Send all logging to standard error for the length of the block. Lines past `most_waiting` are dropped."""
+    root, handler = logging.getLogger(), _QueuedLines(line, most_waiting, note_gaps)
     level_before = root.level
     root.setLevel(level.upper())
     root.addHandler(handler)
-    logging.captureWarnings(True)
     try:
         yield
     finally:
-        logging.captureWarnings(False)
         root.removeHandler(handler)
         root.setLevel(level_before)
         handler.finish()
+
+
+@contextlib.contextmanager
+def structured_logs(*, as_json: bool, level: str = "info") -> Iterator[None]:
+    """`queued_logs` with the time and level on each line, and with Python's warnings."""
+    with queued_logs(json_line if as_json else text_line, most_waiting=_MAX_WAITING, level=level, note_gaps=True):
+        logging.captureWarnings(True)
+        try:
+            yield
+        finally:
+            logging.captureWarnings(False)

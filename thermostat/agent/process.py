@@ -3,13 +3,9 @@
 import asyncio
 import contextlib
 import logging
-import logging.handlers
 import os
-import queue
 import signal
 import socket
-import sys
-from collections.abc import Iterator
 from pathlib import Path
 from random import Random
 
@@ -17,6 +13,7 @@ from common.clock import SystemClock
 from common.documents import read_json, validate
 from common.errors import InputError
 from common.files import write_atomically
+from common.logs import queued_logs
 from thermostat.agent import local_socket
 from thermostat.agent.brokers import refuse_enrolled_broker
 from thermostat.agent.loop import Agent
@@ -59,25 +56,10 @@ async def _supervise(agent: Agent, listener: socket.socket, watchdog: Watchdog) 
     await agent.run(listener, watchdog.beat)
 
 
-class _DroppingHandler(logging.handlers.QueueHandler):
-    def enqueue(self, record: logging.LogRecord) -> None:
-        with contextlib.suppress(queue.Full):
-            super().enqueue(record)
-
-
-@contextlib.contextmanager
-def _unblocking_log() -> Iterator[None]:
+def _unblocking_log() -> contextlib.AbstractContextManager[None]:
     """Log through a thread, because the journal blocks its writers while the disk is busy."""
-    records: queue.Queue[logging.LogRecord] = queue.Queue(1000)
     stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
-    logging.basicConfig(level=logging.INFO, format=stamp + "%(message)s", handlers=[_DroppingHandler(records)])
-    listener = logging.handlers.QueueListener(records, logging.StreamHandler(sys.stderr))
-    listener.start()
-    try:
-        yield
-    finally:
-        with contextlib.suppress(queue.Full):
-            listener.stop()
+    return queued_logs(logging.Formatter(stamp + "%(message)s").format, most_waiting=1000)
 
 
 def _started_config_path() -> Path | None:
