@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo
 
 from common.errors import InputError
 from common.text import read_text
@@ -61,6 +61,17 @@ def validate(model: type[Model], data: Any, source: object, context: Mapping[str
         return model.model_validate(data, context=context)
     except ValidationError as error:
         raise InputError(explain(error, source, data, _known_keys(model))) from None
+
+
+def load_toml(model: type[Model], path: Path) -> Model:
+    """Read and check a file whose validators take relative paths from `folder_of`."""
+    return validate(model, read_toml(path), path, {"folder": path.absolute().parent})
+
+
+def folder_of(info: ValidationInfo) -> Path:
+    """The folder of the file that is being loaded. Without a file it is the working directory."""
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder
 
 
 def explain(error: ValidationError, source: object, data: Any, known_keys: Collection[str] = ()) -> str:

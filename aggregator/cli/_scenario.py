@@ -2,8 +2,6 @@
 
 import datetime as dt
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -36,15 +34,6 @@ def open_scenario(
     scenario = load_scenario(path).with_homes(homes)
     scenario = scenario if gamma is None else scenario.with_gamma(gamma)
     return between(scenario, start.date() if start else None, end.date() if end else None)
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Say which scenario a refusal from deep in the work is about."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def check_output(path: Path | None, scenario: "Scenario", *inputs: Path | None) -> None:

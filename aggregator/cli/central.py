@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from aggregator.cli._scenario import Gamma, Report, ScenarioPath, check_output, open_scenario
-from common.errors import InputError
+from common.errors import naming
 from common.terminal import JsonFlag, Seed, print_json, print_table, progress
 
 if TYPE_CHECKING:
@@ -51,10 +51,8 @@ def command(
     from aggregator.full_information.problem import central_problem
     from aggregator.full_information.study import study_central
 
-    try:
+    with naming(path):
         problem = central_problem(scenario, model, homes=homes, wind_power=wind_power, cap=cap)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     if compare:
         check_comparable(problem)
     with progress("Solving") as show:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from aggregator.cli._scenario import End, Gamma, Homes, ScenarioPath, Soft, Start, check_output, naming, open_scenario
-from common.errors import InputError
+from aggregator.cli._scenario import End, Gamma, Homes, ScenarioPath, Soft, Start, check_output, open_scenario
+from common.errors import InputError, naming
 from common.terminal import JsonFlag, Seed, print_json, print_table, progress
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from aggregator.cli._scenario import Report, ScenarioPath, check_output
-from common.errors import InputError
+from common.errors import naming
 from common.terminal import JsonFlag, print_json, print_table
 
 
@@ -26,10 +26,8 @@ def command(
 
     scenario = load_scenario(path)
     check_output(report, scenario, path)
-    try:
+    with naming(path):
         law = stationary_law(scenario, z)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     cost = Cost.of(law.grid_mean_square, law.discomfort, scenario.cost.gamma)
     held = law.held_mass.sum(axis=0)
     if report:

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from aggregator.cli._scenario import End, Homes, Report, ScenarioPath, Soft, Start, check_output, naming, open_scenario
+from aggregator.cli._scenario import End, Homes, Report, ScenarioPath, Soft, Start, check_output, open_scenario
+from common.errors import naming
 from common.terminal import JsonFlag, Seed, print_json, print_table, progress
 
 

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 
 from common.arrays import Floats
 from common.clock import HOUR_S
-from common.errors import InputError
+from common.errors import InputError, naming
 from common.scenario.chains import generator_of, occupancy
 from common.scenario.drivers import MAX_STEPS, draw_conditions
 from common.scenario.schema import MAX_LEVELS, MarkovWind, RecordedWind, Scenario
@@ -149,10 +149,8 @@ def fit_wind_file(source: SeriesSource, levels: int, fleet_kw: float | None = No
     span_s = series.end_s - series.start_s
     step_s = max(STEP_S, span_s / MAX_STEPS)
     wind_kw = series.sample(series.start_s + (np.arange(int(span_s / step_s)) + 0.5) * step_s)
-    try:
+    with naming(source.file):
         return fit_allowances(wind_kw / (fleet_kw or wind_kw.max(initial=0.0) or 1.0), step_s, levels)
-    except InputError as error:
-        raise InputError(f"{source.file}: {error}") from None
 
 
 def fit_allowances(allowances: ArrayLike, step_s: float, levels: int = 4) -> WindFit:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from common.documents import Section, read_toml, validate
+from common.documents import Section, load_toml, validate
 from common.errors import InputError
 from common.scale import ComfortScale
 from common.scenario.source import SeriesSource
@@ -329,5 +329,4 @@ class Scenario(Section):
 
 def load_scenario(path: Path | str) -> Scenario:
     """Read and check a scenario file. The files that it names are relative to it."""
-    path = Path(path)
-    return validate(Scenario, read_toml(path), path, {"folder": path.absolute().parent})
+    return load_toml(Scenario, Path(path))

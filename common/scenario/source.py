@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from common.documents import Section
+from common.documents import Section, folder_of
 
 GENERIC_CURVE = "generic"
 
@@ -57,11 +57,10 @@ class SeriesSource(Section):
     @field_validator("file")
     @classmethod
     def _beside_the_document(cls, file: Path, info: ValidationInfo) -> Path:
-        folder: Path = (info.context or {}).get("folder", Path())
         try:
-            return folder / file.expanduser()
+            return folder_of(info) / file.expanduser()
         except RuntimeError:
-            return folder / file
+            return folder_of(info) / file
 
     @field_validator("delimiter")
     @classmethod

@@ -11,7 +11,7 @@ from random import Random
 
 from common.clock import SystemClock
 from common.documents import read_json, validate
-from common.errors import InputError
+from common.errors import InputError, naming
 from common.files import write_atomically
 from common.logs import queued_logs
 from thermostat.agent import local_socket
@@ -37,10 +37,8 @@ def run_agent(path: Path, rng: Random) -> None:
         if isinstance(config.relay, GpioRelay):
             pins = PinOutput(config.relay)
             stack.callback(pins.stop)
-        try:
+        with naming(path):
             refuse_enrolled_broker(config)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
         if started := _started_config_path():
             with contextlib.suppress(OSError):
                 write_atomically(started, config.model_dump_json(), mode=0o600)

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, Field, StrictBool, ValidationInfo, field_validator, model_validator
 
 from common.control import BAND_C
-from common.documents import Section, read_toml, validate
+from common.documents import Section, folder_of, load_toml
 from common.protocol.messages import DEFAULT_MIN_ROSTER, LEAST_ROSTER, MAX_ROSTER
 from common.scale import ComfortScale
 from thermostat.config.comfort import Comfort, Compressor
@@ -49,8 +49,7 @@ class Config(Section):
     @field_validator("state_dir")
     @classmethod
     def _beside_the_config(cls, path: Path, info: ValidationInfo) -> Path:
-        folder: Path = (info.context or {}).get("folder", Path())
-        return (folder / path).resolve()
+        return (folder_of(info) / path).resolve()
 
     @model_validator(mode="after")
     def _check_temperatures(self) -> Self:
@@ -123,4 +122,4 @@ class Config(Section):
 
 def load_config(path: Path) -> Config:
     """Relative paths in the file are taken from its folder."""
-    return validate(Config, read_toml(path), path, {"folder": path.absolute().parent})
+    return load_toml(Config, path)

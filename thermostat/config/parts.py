@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from common.documents import Section
+from common.documents import Section, folder_of
 from common.protocol.enrolment import BrokerUrl
 from common.protocol.topics import Name
 from thermostat.config.comfort import Number
@@ -108,8 +108,7 @@ class HomeBroker(Section):
     @field_validator("ca_file")
     @classmethod
     def _beside_the_config(cls, path: Path | None, info: ValidationInfo) -> Path | None:
-        folder: Path = (info.context or {}).get("folder", Path())
-        return path and folder / path
+        return path and folder_of(info) / path
 
     @model_validator(mode="after")
     def _check(self) -> Self:
