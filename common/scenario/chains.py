@@ -28,9 +28,10 @@ class ChainPath:
         return self.levels[np.searchsorted(self.switches_s, elapsed_s, side="right")]
 
 
-def generator_of(rates: Floats) -> Floats:
+def generator_of(rates: ArrayLike) -> Floats:
     """[from, to]: the switching rates, with a diagonal that makes each row sum to 0."""
-    return np.asarray(rates - np.diag(rates.sum(axis=1)))
+    flows = np.asarray(rates, dtype=np.float64)
+    return np.asarray(flows - np.diag(flows.sum(axis=1)))
 
 
 def occupancy(rates: ArrayLike) -> Floats:
