@@ -32,6 +32,10 @@ class ComfortScale:
     def highest(self) -> float:
         return self.limits[-1]
 
+    @property
+    def limit_positions(self) -> list[float]:
+        return [self.position(limit) for limit in self.limits]
+
     def threshold(self, position: float) -> float:
         """The temperature at a position, never outside the home's range."""
         if position >= 1.0:

@@ -99,13 +99,9 @@ def best_distributions(
     ]
 
 
-def _limit_positions(scenario: Scenario) -> list[float]:
-    return [scenario.scale.position(limit) for limit in scenario.scale.limits]
-
-
 def _first_candidates(scenario: Scenario, step: float, soft: bool) -> Floats:
     """Rows of position and ramp. The limits are among them, because the optimum has point masses there."""
-    limits = _limit_positions(scenario)
+    limits = scenario.scale.limit_positions
     positions = np.union1d(np.arange(0.0, limits[-1], step), limits)
     rows = [(position, 0.0) for position in positions]
     if soft:
@@ -123,7 +119,7 @@ def _refined(scenario: Scenario, candidates: Floats, mixes: Floats, step: float)
     """The candidates in use, then new ones a `step` to either side of as many as fit; and `mixes` over those."""
     weights = mixes.max(axis=0)
     used = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-    top, stretch = _limit_positions(scenario)[-1], 2.0 ** (8 * step)
+    top, stretch = scenario.scale.limit_positions[-1], 2.0 ** (8 * step)
     rows = [(position, ramp) for position, ramp in candidates[used].tolist()]
     for position, ramp in rows.copy():
         if len(rows) >= _MOST_CANDIDATES:

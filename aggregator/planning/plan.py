@@ -55,7 +55,7 @@ class Plan:
     @property
     def thresholds(self) -> Floats:
         """The distribution's candidates as temperatures, as the scenario writes them."""
-        return self.scale.sign * thresholds_at(self.scale, self.distribution.positions) + 0.0
+        return written_thresholds_at(self.scale, self.distribution.positions)
 
     @property
     def ramps(self) -> Floats:
@@ -65,12 +65,18 @@ class Plan:
     def sample(self, homes: int, seed: int = 0) -> tuple[Floats, Floats]:
         """A threshold and a ramp for each home, as temperatures."""
         positions, ramps = self.distribution.sample(homes, rng_for(seed, "thresholds"))
-        return self.scale.sign * thresholds_at(self.scale, positions) + 0.0, ramps * self.scale.ramp_width(1.0)
+        return written_thresholds_at(self.scale, positions) + 0.0, ramps * self.scale.ramp_width(1.0)
 
 
 def thresholds_at(scale: ComfortScale, positions: Floats) -> Floats:
     """`ComfortScale.threshold` for many positions at once."""
     return np.interp(positions, [0.0, 0.5, 1.0], [scale.floor, scale.lowest, scale.highest])
+
+
+def written_thresholds_at(scale: ComfortScale, positions: Floats) -> Floats:
+    """The same out of the cooling frame, as a scenario writes them."""
+    # Adding 0 turns the -0.0 of a heating scale into 0.0.
+    return scale.sign * thresholds_at(scale, positions) + 0.0
 
 
 class _Cost(Section):

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from common.documents import Section, load_toml, validate
 from common.errors import InputError
+from common.physics import holding_duty
 from common.scale import ComfortScale
 from common.scenario.source import SeriesSource
 
@@ -321,8 +322,8 @@ class Scenario(Section):
         if isinstance(self.load, ConstantLoad):
             hold = self.load.heating_rate / self.load.full_power
         elif isinstance(self.load, LinearLoad):
-            drift = self.load.heating_rate - self.load.leak_rate * self.scale.floor
-            hold = min(1.0, max(0.0, drift / (self.load.power_gain * self.load.rated_power)))
+            load = self.load
+            hold = holding_duty(self.scale.floor, load.heating_rate, load.leak_rate, load.power_gain, load.rated_power)
         top = len(self.wind.rates) - 1
         return [0.0] + [1.0 - (1.0 - hold) * (top - level) / top for level in range(1, top + 1)]
 

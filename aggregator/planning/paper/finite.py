@@ -60,7 +60,7 @@ def plan_finite(
     homes = scenario.fleet.homes if homes is None else homes
     check_homes(homes)
     model, gamma = _model(scenario), scenario.cost.gamma
-    limits = [model.scale.position(limit) for limit in model.scale.limits]
+    limits = model.scale.limit_positions
     # Thresholds below the lowest limit are seldom of use, so they get a coarser grid.
     positions = np.unique(np.concatenate([np.arange(20) / 40, np.linspace(0.5, limits[-1], 101), limits]).round(15))
     responses = measure_responses(

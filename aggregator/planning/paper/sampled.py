@@ -14,7 +14,7 @@ from aggregator.planning.distribution import Distribution
 from aggregator.planning.paper.coupling import NAME, couple
 from aggregator.planning.paper.markov_model import EXACT, MarkovModel, refuse
 from aggregator.planning.paper.whole_homes import best_counts
-from aggregator.planning.plan import Cost, Plan, thresholds_at
+from aggregator.planning.plan import Cost, Plan, thresholds_at, written_thresholds_at
 from aggregator.simulation.costs import distribution_cost, fleet_cost
 from common.arrays import Floats, Integers
 from common.errors import InputError
@@ -156,7 +156,7 @@ def solve_sampled(
     if not 0.0 <= bandwidth <= 0.5:
         raise InputError(f"bandwidth: {bandwidth:g} is outside the limits. Give 0 to 0.5.")
     scale, gamma = scenario.scale, scenario.cost.gamma
-    limits = [scale.position(limit) for limit in scale.limits]
+    limits = scale.limit_positions
     candidates = np.unique(np.concatenate([[0.25, 0.4, 0.45], np.linspace(0.5, limits[-1], 21), limits]).round(15))
     positions = np.tile(candidates, (min(homes, _MOST_SAMPLED), 1))
     samples = samples or _affordable_samples(scenario, positions)
@@ -164,7 +164,7 @@ def solve_sampled(
     counts = best_counts(moments.gram, moments.own + gamma * moments.discomfort, homes)
     unsmoothed = Distribution.of(candidates[counts > 0], counts[counts > 0])
     return SampledSolution(
-        thresholds=scale.sign * thresholds_at(scale, unsmoothed.positions) + 0.0,
+        thresholds=written_thresholds_at(scale, unsmoothed.positions),
         counts=counts[counts > 0],
         cost=moments.cost(counts / homes, gamma),
         distribution=smooth(unsmoothed, bandwidth, limits[-1]),

@@ -6,7 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from aggregator.planning.offline_learning.learning_curve import LearningCurve
-from aggregator.planning.plan import thresholds_at
+from aggregator.planning.plan import written_thresholds_at
 from aggregator.web.reports.page import Page
 from aggregator.web.reports.tables import Table, distribution_table
 from common.scenario.schema import HouseLoad, Scenario
@@ -76,7 +76,7 @@ def _distributions(scenario: Scenario, curve: LearningCurve) -> go.Figure:
     scale, traces = scenario.scale, []
     plans = {"learned": curve.plan.distribution, "first plan": curve.start, "exact plan": curve.exact}
     for (name, plan), dash in zip(plans.items(), ("solid", "dot", "dash"), strict=True):
-        thresholds = scale.sign * thresholds_at(scale, np.r_[0.0, plan.positions, 1.0])
+        thresholds = written_thresholds_at(scale, np.r_[0.0, plan.positions, 1.0])
         shares = np.r_[0.0, plan.cdf, 1.0]
         traces.append(go.Scatter(x=thresholds, y=shares, name=name, mode="lines", line={"shape": "hv", "dash": dash}))
     side = "below" if scale.sign > 0 else "above"

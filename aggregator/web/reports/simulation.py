@@ -7,7 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from aggregator.planning.distribution import Distribution
-from aggregator.planning.plan import thresholds_at
+from aggregator.planning.plan import written_thresholds_at
 from aggregator.simulation.baselines import POLICIES, Comparison
 from aggregator.web.reports.page import COLOURS, Page
 from aggregator.web.reports.tables import describe_run, policy_table, power_unit
@@ -65,7 +65,7 @@ def _headline(comparison: Comparison) -> str:
 
 def _distribution(scenario: Scenario, planned: Distribution) -> go.Figure:
     scale, used = scenario.scale, planned.weights > 0.0
-    thresholds = scale.sign * thresholds_at(scale, planned.positions[used])
+    thresholds = written_thresholds_at(scale, planned.positions[used])
     order = np.argsort(thresholds, kind="stable")
     thresholds, shares = thresholds[order], planned.weights[used][order]
     ramps = planned.ramps[used][order] * scale.ramp_width(1.0)

@@ -11,11 +11,9 @@ from common.clock import DAY_S
 from common.errors import InputError
 from common.scenario.series.reading import Reading
 from common.scenario.series.typical import into_year, year_start_s
-from common.scenario.series.units import CELSIUS, FAHRENHEIT, KELVIN, Quantity, Unit
+from common.scenario.series.units import CELSIUS, COLDEST_C, FAHRENHEIT, HOTTEST_C, KELVIN, Quantity, Unit
 from common.scenario.series.zones import moment_at, offset_s, time_text
 from common.scenario.source import SeriesSource, setting
-
-COLDEST_C, HOTTEST_C = -90, 70
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,9 @@ from common.scenario.source import setting
 
 Quantity = Literal["power", "temperature"]
 
+COLDEST_C, HOTTEST_C = -90, 70
+"""No outdoor temperature lies beyond these."""
+
 
 @dataclass(frozen=True)
 class Unit:

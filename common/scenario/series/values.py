@@ -11,7 +11,7 @@ import numpy as np
 from common.arrays import Floats, Integers
 from common.errors import InputError
 from common.numerals import UnclearDecimalError, decimal_mark, is_missing, is_number, parse_number
-from common.scenario.series.units import Unit, parse_unit
+from common.scenario.series.units import COLDEST_C, HOTTEST_C, Unit, parse_unit
 from common.scenario.source import SeriesSource, listed, setting
 
 MAX_MAGNITUDE = 1e15
@@ -118,7 +118,7 @@ def missing_codes(values: Floats, unit: Unit | None) -> list[float]:
     codes = [value for value in extremes if _CODE.fullmatch(str(value))]
     rest = distinct[~np.isin(distinct, codes)]
     if unit and unit.kind == "temperature":
-        return [code for code in codes if not -90 <= code * unit.factor + unit.shift <= 70]
+        return [code for code in codes if not COLDEST_C <= code * unit.factor + unit.shift <= HOTTEST_C]
     if unit and unit.kind == "speed":
         return [code for code in codes if not 0 <= code * unit.factor <= 90]
     low, high = (rest[0], rest[-1]) if rest.size else (0, math.inf)
