@@ -38,7 +38,7 @@ def command(
     Put the [wind] table that it prints into a scenario, and the analytic methods can run on that wind.
     """
     from aggregator.planning.wind_fit import fit_wind, fit_wind_file
-    from aggregator.web.reports.wind_fit import level_table, write_wind_fit_report
+    from aggregator.web.reports.tables import level_table
     from common.clock import HOUR_S
     from common.scenario.schema import MarkovWind, load_scenario
     from common.scenario.source import SeriesSource
@@ -66,6 +66,8 @@ def command(
     if output:
         write_atomically(output, table)
     if report:
+        from aggregator.web.reports.wind_fit import write_wind_fit_report
+
         write_wind_fit_report(report, source.name, fit)
     lags_h = [lag_h for lag_h in _LAGS_H if lag_h <= fit.duration_h / 4]
     if as_json:

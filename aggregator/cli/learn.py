@@ -68,7 +68,6 @@ def command(
     from aggregator.planning.offline_learning.learning_curve import learn
     from aggregator.planning.offline_learning.rehearsal import settings_for, uniform_plan, windows_in
     from aggregator.planning.plan import read_plan, write_plan
-    from aggregator.web.reports.learning import write_learning_report
 
     lengths = {f"{name}_windows": windows_in(scenario, time) for name, time in times.items() if time is not None}
     windows = lengths.pop("horizon_windows", None)
@@ -80,6 +79,8 @@ def command(
     if output:
         write_plan(curve.plan, output, scenario.fleet.homes)
     if report:
+        from aggregator.web.reports.learning import write_learning_report
+
         write_learning_report(report, scenario.name or path.stem, scenario, curve)
     if json:
         _print_document(curve, scenario.fleet.homes)
@@ -113,11 +114,10 @@ def _print_document(curve: "LearningCurve", homes: int) -> None:
 
 
 def _print_tables(curve: "LearningCurve", homes: int) -> None:
-    from aggregator.web.reports.learning import outcome_table
-    from aggregator.web.reports.tables import distribution_table
+    from aggregator.web.reports.tables import distribution_table, learning_table
 
     print_table(*distribution_table(curve.plan, homes))
     print()
-    print_table(*outcome_table(curve))
+    print_table(*learning_table(curve))
     if curve.history[-1].plan == 1:
         print("\nThe plan never moved: no gain stood out from the noise. A longer --horizon gives more evidence.")

@@ -1,4 +1,4 @@
-"""The page of `zwind learn --report`, and the tables that it shares with the terminal."""
+"""The page of `zwind learn --report`."""
 
 from pathlib import Path
 
@@ -8,19 +8,8 @@ import plotly.graph_objects as go
 from aggregator.planning.offline_learning.learning_curve import LearningCurve
 from aggregator.planning.plan import written_thresholds_at
 from aggregator.web.reports.page import Page
-from aggregator.web.reports.tables import Table, distribution_table
+from aggregator.web.reports.tables import distribution_table, learning_table
 from common.scenario.schema import HouseLoad, Scenario
-
-
-def outcome_table(curve: LearningCurve) -> Table:
-    """Each plan's true cost, and what the fleet paid, or would have paid, under this run's own wind."""
-    learning, start, exact = curve.paid()
-    best = curve.exact_cost.total
-    rows = [("first", curve.start_cost.total, start), ("learned", curve.plan.cost.total, learning)]
-    return ["plan", "true cost", "above exact", "paid in this run", "above exact"], [
-        [name, f"{cost:.4g}", _excess(cost, best), f"{paid:.4g}", _excess(paid, exact)]
-        for name, cost, paid in [*rows, ("exact", best, exact)]
-    ]
 
 
 def write_learning_report(path: Path, title: str, scenario: Scenario, curve: LearningCurve) -> None:
@@ -32,7 +21,7 @@ def write_learning_report(path: Path, title: str, scenario: Scenario, curve: Lea
         f"{curve.assignments / homes:.1f} new thresholds a home. The learner saw only the wind signal and cohort sums. "
         "The exact plan, which needs the homes' parameters, is the yardstick. Costs are per home."
     )
-    page.table(*outcome_table(curve))
+    page.table(*learning_table(curve))
     page.heading("The plan in force")
     page.text("Its true cost, from a separate simulation with no exploration in it.")
     page.figure(_plan_costs(curve, unit))
@@ -43,10 +32,6 @@ def write_learning_report(path: Path, title: str, scenario: Scenario, curve: Lea
     page.figure(_distributions(scenario, curve))
     page.table(*distribution_table(curve.plan, homes))
     page.write(path)
-
-
-def _excess(cost: float, best: float) -> str:
-    return f"{cost / best - 1:+.1%}" if best > 1e-12 else "-"
 
 
 def _plan_costs(curve: LearningCurve, unit: str) -> go.Figure:

@@ -1,15 +1,19 @@
-"""The tables of plans and simulations, as text for the terminal and the reports alike."""
+"""The tables of plans, simulations and fits, as text for the terminal and the reports alike."""
 
 import datetime as dt
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from aggregator.planning.plan import Plan
 from common.scenario.drivers import period_of
 from common.scenario.schema import Scenario
 
 if TYPE_CHECKING:
+    from aggregator.planning.offline_learning.learning_curve import LearningCurve
     from aggregator.planning.sweep import SweepPoint
+    from aggregator.planning.wind_fit import WindFit
     from aggregator.simulation.baselines import Comparison
     from aggregator.simulation.metrics import Outcome
 
@@ -77,6 +81,49 @@ def policy_table(comparison: "Comparison") -> Table:
 def sweep_table(scenario: Scenario, points: Sequence["SweepPoint"]) -> Table:
     rows = [{"gamma": f"{point.gamma:g}", **_cells(scenario, point.outcome)} for point in points]
     return list(rows[0]), [list(cells.values()) for cells in rows]
+
+
+def learning_table(curve: "LearningCurve") -> Table:
+    """Each plan's true cost, and what the fleet paid, or would have paid, under this run's own wind."""
+    learning, start, exact = curve.paid()
+    best = curve.exact_cost.total
+    rows = [("first", curve.start_cost.total, start), ("learned", curve.plan.cost.total, learning)]
+    return ["plan", "true cost", "above exact", "paid in this run", "above exact"], [
+        [name, f"{cost:.4g}", _excess(cost, best), f"{paid:.4g}", _excess(paid, exact)]
+        for name, cost, paid in [*rows, ("exact", best, exact)]
+    ]
+
+
+def level_table(fit: "WindFit") -> Table:
+    """Occupancy and holding times, one row a level."""
+    header = [
+        "level",
+        "allowance",
+        "time",
+        "1st half",
+        "2nd half",
+        "stays",
+        "mean h",
+        "median h",
+        "chain's",
+        "distance",
+    ]
+    halves, distances = fit.occupancy_by_half, fit.stay_distances
+    return header, [
+        [
+            str(level),
+            f"{fit.allowances[level]:.3f}",
+            *(f"{share:.1%}" for share in (fit.occupancy[level], *halves[:, level])),
+            f"{len(stays_h):,}",
+            *(f"{hours:.2f}" for hours in (mean_h, np.median(stays_h), np.log(2.0) * mean_h)),
+            f"{distances[level]:.2f}",
+        ]
+        for level, (stays_h, mean_h) in enumerate(zip(fit.recorded_stays_h, fit.mean_stays_h, strict=True))
+    ]
+
+
+def _excess(cost: float, best: float) -> str:
+    return f"{cost / best - 1:+.1%}" if best > 1e-12 else "-"
 
 
 def _cells(scenario: Scenario, outcome: "Outcome") -> dict[str, str]:

@@ -7,37 +7,10 @@ import plotly.graph_objects as go
 
 from aggregator.planning.wind_fit import WindFit
 from aggregator.web.reports.page import COLOURS, Page
+from aggregator.web.reports.tables import level_table
 from common.clock import HOUR_S
 
 _FIRST_HOURS = 14 * 24
-
-
-def level_table(fit: WindFit) -> tuple[list[str], list[list[str]]]:
-    """Occupancy and holding times, one row a level."""
-    header = [
-        "level",
-        "allowance",
-        "time",
-        "1st half",
-        "2nd half",
-        "stays",
-        "mean h",
-        "median h",
-        "chain's",
-        "distance",
-    ]
-    halves, distances = fit.occupancy_by_half, fit.stay_distances
-    return header, [
-        [
-            str(level),
-            f"{fit.allowances[level]:.3f}",
-            *(f"{share:.1%}" for share in (fit.occupancy[level], *halves[:, level])),
-            f"{len(stays_h):,}",
-            *(f"{hours:.2f}" for hours in (mean_h, np.median(stays_h), np.log(2.0) * mean_h)),
-            f"{distances[level]:.2f}",
-        ]
-        for level, (stays_h, mean_h) in enumerate(zip(fit.recorded_stays_h, fit.mean_stays_h, strict=True))
-    ]
 
 
 def write_wind_fit_report(path: Path, name: str, fit: WindFit) -> None:
