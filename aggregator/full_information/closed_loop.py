@@ -87,7 +87,7 @@ class Trajectory:
     grid: Floats
 
 
-def table_controller(solution: HjbSolution, kind: int = TABLE, warm: float = math.inf) -> Controller:
+def table_controller(solution: HjbSolution, kind: int = TABLE) -> Controller:
     """The solution as the kernel takes it."""
     problem, grid = solution.problem, solution.grid
     scale = problem.scenario.scale
@@ -97,7 +97,7 @@ def table_controller(solution: HjbSolution, kind: int = TABLE, warm: float = mat
         stride = min(stride, float(np.diff(grid.axis).max()))
     table = (grid.axis, grid.node_at.ravel(), _oriented(solution), solution.stage_ends)
     return Controller(
-        kind, stride / problem.top_speed, warm, *table, solution.value, problem.generator @ solution.value
+        kind, stride / problem.top_speed, math.inf, *table, solution.value, problem.generator @ solution.value
     )
 
 
