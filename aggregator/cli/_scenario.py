@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from common.scenario.schema import Scenario
 
 ScenarioPath = Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario file.", show_default=False)]
-Homes = Annotated[int | None, typer.Option(help="The number of homes, in place of the scenario's.")]
+HomeCount = Annotated[int | None, typer.Option(help="The number of homes, in place of the scenario's.")]
 Gamma = Annotated[float | None, typer.Option(help="The weight of discomfort, in place of the scenario's.")]
 Soft = Annotated[bool, typer.Option("--soft", help="Plan a ramp with each threshold.")]
 Start = Annotated[

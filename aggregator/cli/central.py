@@ -40,7 +40,7 @@ def command(
     report: Report = None,
     gamma: Gamma = None,
     seed: Seed = 0,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Study a controller that sees every temperature, and what privacy costs."""
     scenario = open_scenario(path, None, None, None, gamma)
@@ -69,7 +69,7 @@ def command(
 
         maps = study.solution if study.solution and homes <= 2 else solve_hjb(problem.resized(2))
         write_central_report(report, scenario.name or path.stem, study, maps, price, seed)
-    if json:
+    if as_json:
         print_json(_document(study, price))
         return
     _print(study, price)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from aggregator.cli._scenario import Gamma, Homes, Report, ScenarioPath, check_output, open_scenario
+from aggregator.cli._scenario import Gamma, HomeCount, Report, ScenarioPath, check_output, open_scenario
 from common.errors import InputError
 from common.terminal import JsonFlag, Seed, print_json, print_table, progress
 
@@ -30,7 +30,7 @@ class Shape(StrEnum):
 
 def command(
     path: ScenarioPath,
-    homes: Homes = None,
+    homes: HomeCount = None,
     horizon: Annotated[
         float | None, typer.Option(help="How long to learn, in the scenario's unit of time: hours for houses.")
     ] = None,
@@ -48,7 +48,7 @@ def command(
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the plan file.")] = None,
     report: Report = None,
     seed: Seed = 0,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Learn the thresholds of a simulated fleet from its cohort sums alone."""
     times = {"horizon": horizon, "phase": phase, "settle": settle, "measure": measure, "memory": memory}
@@ -82,7 +82,7 @@ def command(
         from aggregator.web.reports.learning import write_learning_report
 
         write_learning_report(report, scenario.name or path.stem, scenario, curve)
-    if json:
+    if as_json:
         _print_document(curve, scenario.fleet.homes)
     else:
         _print_tables(curve, scenario.fleet.homes)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from aggregator.cli._scenario import End, Gamma, Homes, ScenarioPath, Soft, Start, check_output, open_scenario
+from aggregator.cli._scenario import End, Gamma, HomeCount, ScenarioPath, Soft, Start, check_output, open_scenario
 from common.errors import InputError, naming
 from common.terminal import JsonFlag, Seed, print_json, print_table, progress
 
@@ -27,13 +27,13 @@ def command(
     path: ScenarioPath,
     method: Annotated[Method, typer.Option(help="How to plan. All but exact are the paper's.")] = Method.EXACT,
     soft: Soft = False,
-    homes: Homes = None,
+    homes: HomeCount = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the plan file.")] = None,
     start: Start = None,
     end: End = None,
     gamma: Gamma = None,
     seed: Seed = 0,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Find the best distribution of thresholds, and draw one for each home."""
     if soft and method != Method.EXACT:
@@ -47,7 +47,7 @@ def command(
         plan = _plan(scenario, method, soft, seed, show)
     if output:
         write_plan(plan, output, scenario.fleet.homes)
-    if json:
+    if as_json:
         print_json(plan_document(plan, scenario.fleet.homes))
         return
     _print_plan(plan, scenario.fleet.homes)

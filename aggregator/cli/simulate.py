@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from aggregator.cli._scenario import End, Gamma, Homes, Report, ScenarioPath, Soft, Start, check_output, open_scenario
+from aggregator.cli._scenario import (
+    End,
+    Gamma,
+    HomeCount,
+    Report,
+    ScenarioPath,
+    Soft,
+    Start,
+    check_output,
+    open_scenario,
+)
 from common.errors import InputError, naming
 from common.terminal import JsonFlag, Seed, print_json, print_table, progress
 
@@ -19,12 +29,12 @@ def command(
     plan: Annotated[Path | None, typer.Option(metavar="FILE", help="A plan file. Without one, plan first.")] = None,
     report: Report = None,
     soft: Soft = False,
-    homes: Homes = None,
+    homes: HomeCount = None,
     start: Start = None,
     end: End = None,
     gamma: Gamma = None,
     seed: Seed = 0,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Compare a plan with four baselines under the same weather and wind."""
     if plan and soft:
@@ -56,7 +66,7 @@ def command(
         from aggregator.web.reports.simulation import write_simulation_report
 
         write_simulation_report(report, scenario.name or path.stem, comparison, planned)
-    if json:
+    if as_json:
         print_json(_document(comparison))
         return
     print(describe_run(comparison), end="\n\n")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from aggregator.cli._scenario import End, Homes, Report, ScenarioPath, Soft, Start, check_output, open_scenario
+from aggregator.cli._scenario import End, HomeCount, Report, ScenarioPath, Soft, Start, check_output, open_scenario
 from common.errors import naming
 from common.terminal import JsonFlag, Seed, print_json, print_table, progress
 
@@ -16,11 +16,11 @@ def command(
     ] = None,
     report: Report = None,
     soft: Soft = False,
-    homes: Homes = None,
+    homes: HomeCount = None,
     start: Start = None,
     end: End = None,
     seed: Seed = 0,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Show the trade between import and discomfort, to choose gamma."""
     scenario = open_scenario(path, homes, start, end)
@@ -35,7 +35,7 @@ def command(
         from aggregator.web.reports.sweep import write_sweep_report
 
         write_sweep_report(report, scenario.name or path.stem, scenario, points)
-    if json:
+    if as_json:
         print_json({"points": [{"gamma": point.gamma, **point.outcome.figures} for point in points]})
         return
     print_table(*sweep_table(scenario, points))

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-STEP_S = 60.0
+JUMP_S = 60.0
 """A change of the wall clock against the monotonic one that no time service makes gradually."""
 
 _TIME_ERROR = 5
@@ -34,7 +34,7 @@ class WallClock:
 
     def check(self, now: float, wall: float) -> float | None:
         """`wall`, or None if it cannot be trusted."""
-        if self._offset_s is not None and abs(wall - now - self._offset_s) > STEP_S:
+        if self._offset_s is not None and abs(wall - now - self._offset_s) > JUMP_S:
             self._trusted = False
         self._offset_s = wall - now
         self._trusted = self._trusted or self._is_synchronised()

@@ -83,7 +83,7 @@ class Evidence:
             return None
         best = self._best()
         for step in _STEPS:
-            surely = lower_bound(self._gains(step * best), self._weights, confidence) / self.cost
+            surely = confidence_bound(self._gains(step * best), self._weights, confidence) / self.cost
             if self.saving(step * best) > MIN_GAIN and surely > margin:
                 return step * best
         return None
@@ -104,7 +104,7 @@ class Evidence:
             return np.zeros(len(curvature))
 
 
-def lower_bound(values: Floats, weights: Floats, confidence: float) -> float:
+def confidence_bound(values: Floats, weights: Floats, confidence: float) -> float:
     """Student's one-sided bound on a weighted mean. The weights sum to 1."""
     freedom = 1.0 / float(weights @ weights) - 1.0
     if freedom < 0.5:

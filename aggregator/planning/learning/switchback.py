@@ -11,7 +11,7 @@ import numpy as np
 
 from aggregator.planning.distribution import Distribution
 from aggregator.planning.learning.bands import blend, coarse_bands
-from aggregator.planning.learning.evidence import lower_bound
+from aggregator.planning.learning.evidence import confidence_bound
 from aggregator.planning.learning.rule import Verdict
 from aggregator.planning.learning.settings import Settings
 from aggregator.planning.learning.stored import StoredFloats
@@ -91,9 +91,9 @@ class Switchback:
         verdict = Verdict(float(level * weights @ ratios[~challenged]))
         if len(gains) < MIN_PAIRS:
             return verdict
-        if lower_bound(gains, weights, CONFIDENCE) > 0.0:
+        if confidence_bound(gains, weights, CONFIDENCE) > 0.0:
             verdict = Verdict(verdict.cost, self._challenger(plan), float(level * weights @ ratios[challenged]))
-        elif len(gains) < MAX_PAIRS and lower_bound(-gains, weights, GIVE_UP) < 0.0:
+        elif len(gains) < MAX_PAIRS and confidence_bound(-gains, weights, GIVE_UP) < 0.0:
             return verdict
         self.trial += 1
         self.rounds = []

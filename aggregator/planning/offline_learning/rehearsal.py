@@ -20,7 +20,7 @@ from common.scenario.drivers import Conditions, draw_conditions
 from common.scenario.homes import Homes, draw_homes
 from common.scenario.schema import ConstantLoad, HouseLoad, RecordedWind, Scenario
 
-COHORT_HOMES = 24
+COHORT_SIZE = 24
 WINDOW_S = METER_SLOTS * SLOT_S
 
 
@@ -79,7 +79,7 @@ class Rehearsal:
     def __init__(self, scenario: Scenario, learner: Learner, windows: int, seed: int) -> None:
         size = scenario.fleet.homes
         self.learner = learner
-        self.cohort_of = np.arange(size) % max(1, round(size / COHORT_HOMES))
+        self.cohort_of = np.arange(size) % max(1, round(size / COHORT_SIZE))
         self.rounds: list[RoundEnd] = []
         self.costs: list[float] = []
         self.peaks: list[float] = []

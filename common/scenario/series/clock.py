@@ -33,7 +33,7 @@ class Zones:
 
 
 @dataclass(frozen=True)
-class Clock:
+class FileClock:
     zone: dt.tzinfo
     origin: str
     warning: str | None = None
@@ -44,7 +44,7 @@ class Instants:
     """`epoch_s` is NaN for rows in an hour that the clocks skip."""
 
     epoch_s: Floats
-    clock: Clock
+    clock: FileClock
     warnings: list[str]
 
 
@@ -54,11 +54,11 @@ def to_instants(labels: Labels, values: Floats, zones: Zones, yearless: bool) ->
     own = ~np.isnan(labels.offset_s)
     if own.all():
         zone = zones.given or fixed_zone(labels.offset_s[wall_s.argmin()])
-        return Instants(wall_s - labels.offset_s, Clock(zone, "each row gives its own offset"), [])
+        return Instants(wall_s - labels.offset_s, FileClock(zone, "each row gives its own offset"), [])
 
     step_s = labels.length_s or usual_step_s(np.unique(wall_s)) or HOUR_S
     present = ~np.isnan(values)
-    best: tuple[int, Floats, Clock] | None = None
+    best: tuple[int, Floats, FileClock] | None = None
     for clock in _clocks(zones, moment_at(float(np.median(wall_s)), dt.UTC).year, yearless):
         for local_s in _interpretations(labels, values, clock.zone, step_s):
             epoch_s = np.where(own, wall_s - labels.offset_s, local_s)
@@ -77,7 +77,7 @@ def to_instants(labels: Labels, values: Floats, zones: Zones, yearless: bool) ->
     return _instants(best[1], best[2], wall_s, present)
 
 
-def _instants(epoch_s: Floats, clock: Clock, wall_s: Floats, present: Mask) -> Instants:
+def _instants(epoch_s: Floats, clock: FileClock, wall_s: Floats, present: Mask) -> Instants:
     warnings = [clock.warning] if clock.warning else []
     if (skipped := wall_s[present & np.isnan(epoch_s)]).size:
         warnings.append(
@@ -87,7 +87,7 @@ def _instants(epoch_s: Floats, clock: Clock, wall_s: Floats, present: Mask) -> I
     return Instants(epoch_s, clock, warnings)
 
 
-def _clocks(zones: Zones, year: int, yearless: bool) -> Iterator[Clock]:
+def _clocks(zones: Zones, year: int, yearless: bool) -> Iterator[FileClock]:
     """The clocks that the file may be on, the likeliest first."""
     given, stated = zones.given, zones.stated
     differs = given and stated and standard_time(stated, year) != standard_time(given, year)
@@ -99,33 +99,33 @@ def _clocks(zones: Zones, year: int, yearless: bool) -> Iterator[Clock]:
         and not zones.insisted
     ):
         warning = f"the file's own {stated} is used, not {given}. To overrule it, also set {setting('time_column')}"
-        clock = Clock(stated, "stated in the file", warning if differs and not zones.certain else None)
+        clock = FileClock(stated, "stated in the file", warning if differs and not zones.certain else None)
     elif stated and not given:
-        clock = Clock(stated, "stated in the file")
+        clock = FileClock(stated, "stated in the file")
     elif given:
-        clock = Clock(given, "as given", f"the file states {stated}, but is read in {given}" if differs else None)
+        clock = FileClock(given, "as given", f"the file states {stated}, but is read in {given}" if differs else None)
     elif zones.default:
-        clock = Clock(zones.default, "the scenario's zone")
+        clock = FileClock(zones.default, "the scenario's zone")
     else:
-        clock = Clock(dt.UTC, "assumed", f"no time zone is stated, so UTC is assumed. Set {setting('timezone')}")
+        clock = FileClock(dt.UTC, "assumed", f"no time zone is stated, so UTC is assumed. Set {setting('timezone')}")
     standard = standard_time(clock.zone, year)
     if yearless:
         # Days that belong to no year have no dates on which the clocks change.
-        yield Clock(standard, clock.origin, clock.warning)
+        yield FileClock(standard, clock.origin, clock.warning)
         return
     yield clock
     if not isinstance(clock.zone, dt.timezone):
-        yield Clock(
+        yield FileClock(
             standard,
             f"the standard time of {clock.zone}",
             f"it has readings in the hour that {clock.zone} skips, so it is read without daylight saving,"
             f" in {standard}. If that is not its clock, set {setting('timezone')}",
         )
     elif given and given != clock.zone:
-        yield Clock(given, "as given", f"the file states {stated}, but its clock changes like that of {given}")
+        yield FileClock(given, "as given", f"the file states {stated}, but its clock changes like that of {given}")
     elif clock.origin == "assumed":
         for name in _RULES:
-            yield Clock(
+            yield FileClock(
                 ZoneInfo(name),
                 "assumed",
                 f"no time zone is stated. The clock changes like that of {name}, which is assumed and may be hours off."

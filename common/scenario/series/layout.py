@@ -16,7 +16,7 @@ from common.delimited import Row
 from common.errors import InputError
 from common.numerals import is_missing
 from common.scenario.series.files import MAX_COLUMNS, MAX_ROWS, Grid, check_rows
-from common.scenario.series.names import printable
+from common.scenario.series.names import excerpt
 from common.scenario.series.stamp_forms import SHAPE, form_of_cell
 from common.scenario.series.units import parse_unit
 from common.scenario.series.values import holds_number
@@ -46,7 +46,7 @@ class Table:
     typical_year: bool = False
 
     def label(self, column: int) -> str:
-        return printable(self.names[column]) or f"#{column + 1}"
+        return excerpt(self.names[column]) or f"#{column + 1}"
 
     def place(self, column: int) -> str:
         return f"{self.grid.name}: column {self.label(column)!r}"

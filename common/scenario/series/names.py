@@ -36,12 +36,12 @@ def matches(wanted: str, names: Sequence[str]) -> list[int]:
     )
 
 
-def printable(text: str) -> str:
-    """Text from a file, safe to show on a terminal."""
+def excerpt(text: str) -> str:
+    """The start of some text from a file, safe to show on a terminal."""
     return "".join(char if char.isprintable() else " " for char in text[:200])
 
 
 def bullets(items: Iterable[str]) -> str:
     """A list for the end of a message."""
-    shown = [f"\n  {printable(item)}" for item in islice(items, _MAX_LISTED + 1)]
+    shown = [f"\n  {excerpt(item)}" for item in islice(items, _MAX_LISTED + 1)]
     return "".join(shown[:_MAX_LISTED]) + ("\n  and more" if len(shown) > _MAX_LISTED else "")

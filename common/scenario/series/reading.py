@@ -10,7 +10,7 @@ import numpy as np
 from common.arrays import Floats
 from common.clock import HOUR_S
 from common.errors import InputError
-from common.scenario.series.clock import Clock, Zones, to_instants
+from common.scenario.series.clock import FileClock, Zones, to_instants
 from common.scenario.series.day_rows import unfold_days
 from common.scenario.series.files import open_grids
 from common.scenario.series.layout import Table
@@ -44,7 +44,7 @@ class Reading:
     unit: Unit | None
     file_unit: Unit | None
     step_s: float
-    clock: Clock
+    clock: FileClock
     marks_end: bool
     typical_year: bool
     cumulative: bool

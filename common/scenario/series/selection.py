@@ -7,7 +7,7 @@ from itertools import product
 
 from common.errors import InputError
 from common.scenario.series.layout import Table
-from common.scenario.series.names import bullets, label_key, matches, printable, words
+from common.scenario.series.names import bullets, excerpt, label_key, matches, words
 from common.scenario.series.units import Quantity, unit_in_name
 from common.scenario.source import SeriesSource, listed, setting
 
@@ -29,7 +29,7 @@ class Part:
     labels: tuple[tuple[int, str], ...] = ()
 
     def describe(self, table: Table) -> str:
-        filters = " and ".join(f"{table.label(column)} is {printable(label)}" for column, label in self.labels)
+        filters = " and ".join(f"{table.label(column)} is {excerpt(label)}" for column, label in self.labels)
         return f"{table.label(self.column)} where {filters}" if filters else table.label(self.column)
 
 
@@ -106,7 +106,7 @@ def _find_part(table: Table, wanted: str, among: list[int]) -> Part:
     if len(numeric) != 1:
         raise InputError(
             f"{table.grid.name}: {wanted!r} labels rows, not a column. Set {setting('where')} to"
-            f" {table.label(found[0][0])}={printable(found[0][1])}, and {setting('column')} to one of:"
+            f" {table.label(found[0][0])}={excerpt(found[0][1])}, and {setting('column')} to one of:"
             f"{_list(table, numeric or among)}"
         )
     return Part(numeric[0], (found[0],))

@@ -4,7 +4,7 @@ from scipy import stats
 
 from aggregator.planning.distribution import Distribution
 from aggregator.planning.learning.bands import MAX_BANDS, Band, blend, coarse_bands, refined_bands
-from aggregator.planning.learning.evidence import Estimate, Evidence, lower_bound
+from aggregator.planning.learning.evidence import Estimate, Evidence, confidence_bound
 from aggregator.planning.learning.panel import Panel
 from aggregator.planning.learning.sums import WindowSums
 from aggregator.planning.learning.tally import Tally
@@ -112,7 +112,7 @@ def test_old_rounds_are_forgotten():
 def test_the_bound_is_students():
     values = np.random.default_rng(2).normal(size=9)
     expected = stats.ttest_1samp(values, 0.0, alternative="greater").confidence_interval(0.9).low
-    assert lower_bound(values, np.full(9, 1 / 9), 0.9) == pytest.approx(expected)
+    assert confidence_bound(values, np.full(9, 1 / 9), 0.9) == pytest.approx(expected)
 
 
 def test_bands_are_refined_where_the_plan_is():
