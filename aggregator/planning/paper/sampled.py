@@ -1,7 +1,7 @@
 """The paper's numerical method for unlike homes: perfect samples, the best N thresholds on them, then smoothing.
 
-The paper fits each threshold to one home, and then hands the thresholds out at random. We minimise the mean cost over
-those hand-outs, since that is what the fleet pays. For like homes with independent limits the two are the same.
+The paper fits each threshold to one home, and then hands the thresholds out at random. This minimises the mean cost
+over those hand-outs, since that is what the fleet pays. For like homes with independent limits the two are the same.
 """
 
 from dataclasses import dataclass
