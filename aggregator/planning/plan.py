@@ -65,7 +65,7 @@ class Plan:
     def sample(self, homes: int, seed: int = 0) -> tuple[Floats, Floats]:
         """A threshold and a ramp for each home, as temperatures."""
         positions, ramps = self.distribution.sample(homes, rng_for(seed, "thresholds"))
-        return written_thresholds_at(self.scale, positions) + 0.0, ramps * self.scale.ramp_width(1.0)
+        return written_thresholds_at(self.scale, positions), ramps * self.scale.ramp_width(1.0)
 
 
 def thresholds_at(scale: ComfortScale, positions: Floats) -> Floats:
