@@ -15,6 +15,7 @@ from aggregator.demo.homes import SimulatedHomes, simulated_homes
 from aggregator.planning.distribution import Distribution
 from aggregator.service.plans import adopt_plan
 from aggregator.service.runner import Service
+from aggregator.service.settings import IsolatedSettings
 from aggregator.service.site import Site, create_site
 from common.clock import DAY_S, ManualClock
 from common.protocol.enrolment import Timing
@@ -50,7 +51,7 @@ def whole_windows(days: float) -> int:
 def staged(
     scenario_path: Path, homes: int, days: float, seed: int, broker_url: str | None, **settings: Any
 ) -> Iterator[Stage]:
-    """`settings` go into the site's settings file. Without a `broker_url` the embedded broker serves."""
+    """`settings` are the site's, as in its settings file. Without a `broker_url` the embedded broker serves."""
     scenario = load_scenario(scenario_path)
     windows = whole_windows(days)
     days = windows * TIMING.window_s / DAY_S
@@ -58,7 +59,7 @@ def staged(
     allow_connections(homes)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="zwind-demo-")))
-        defaults = {
+        defaults: dict[str, Any] = {
             "name": scenario.name or scenario_path.stem,
             "brokers": [broker_url or stack.enter_context(embedded_broker())],
             "seed": seed,
@@ -67,6 +68,8 @@ def staged(
             "learning": {"enabled": False},
         }
         # Demos that share a broker must not share topics.
-        site = create_site(folder, f"demo-{secrets.token_hex(4)}", TIMING, defaults | settings)
+        create_site(folder, f"demo-{secrets.token_hex(4)}", TIMING, {})
+        # An operator's ZWIND_ variables describe the real site, whose broker the demo must never dial.
+        site = Site(folder, IsolatedSettings(**(defaults | settings)))
         fleet = stack.enter_context(simulated_homes(site, scenario_path, homes, days, seed))
         yield Stage(site, fleet, ManualClock(conditions.start_epoch_s), conditions, windows)

@@ -34,6 +34,8 @@ class Aggregator:
 
     def __init__(self, site: Site, store: Store, wind: Wind, now: float) -> None:
         self.site, self.store, self.settings = site, store, site.settings
+        # Read first, so that a change made while the rest loads is not taken as seen.
+        self._revision: int = store.get("revision", 0)
         identity = read_identity(store)
         self.timing = identity.timing
         self.fleet = Fleet(identity.site, site.read_keys())
@@ -45,7 +47,6 @@ class Aggregator:
         self.refused: Counter[str] = Counter()
         self.store_problem: str | None = None
         self._steering: Steering | None = None
-        self._revision: int = store.get("revision", 0)
         self._next_settled: int = store.get("next_settled", self.collector.next_window)
         self._unsent: dict[str, None] = {}
         self._rates: dict[str, int] = {}
@@ -195,8 +196,8 @@ class Aggregator:
             store.set("next_settled", window.window + 1)
             ages = (self.settings.keep_cohort_days, self.settings.keep_days)
             kept = (max(2 * LATE_WINDOWS, int(days * _DAY_S // window_s)) for days in ages)
-            history.forget_windows(store, *(window.window - windows for windows in kept))
-            forget_plans(store, now - self.settings.keep_days * _DAY_S)
+            history.forget_windows(store, *kept)
+            forget_plans(store, history.first_window(store) * window_s)
         self._steering, self._next_settled = steering, window.window + 1
         self._apply(thresholds)
 

@@ -100,9 +100,16 @@ def record_outcome(store: Store, window: int, cohort: int, outcome: Outcome, sum
         )
 
 
-def forget_windows(store: Store, cohorts_before: int, windows_before: int) -> None:
-    store.db.execute("DELETE FROM cohort_windows WHERE window < ?", (cohorts_before,))
-    store.db.execute("DELETE FROM windows WHERE window < ?", (windows_before,))
+def forget_windows(store: Store, with_cohorts: int, in_all: int) -> None:
+    """Keep this many of the newest windows. They are counted, not dated, so that a wrong clock deletes nothing."""
+    newest_dropped = "SELECT window FROM windows ORDER BY window DESC LIMIT 1 OFFSET ?"
+    store.db.execute(f"DELETE FROM cohort_windows WHERE window <= ({newest_dropped})", (with_cohorts,))
+    store.db.execute(f"DELETE FROM windows WHERE window <= ({newest_dropped})", (in_all,))
+
+
+def first_window(store: Store) -> int:
+    first: int = store.db.execute("SELECT coalesce(min(window), 0) FROM windows").fetchone()[0]
+    return first
 
 
 def last_window(store: Store) -> int | None:

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import secrets
 from typing import Self
 
 from aggregator.service.aggregator import Aggregator
@@ -10,6 +11,7 @@ from aggregator.service.deployment.logins import feed_topic_of
 from aggregator.service.history import last_window
 from aggregator.service.settings import FeedWind, load_settings
 from aggregator.service.site import Site, read_identity
+from aggregator.service.site_clock import SiteClock
 from aggregator.service.store import StoreError
 from aggregator.service.wind import Feed, Wind, wind_from
 from common.clock import Clock
@@ -25,23 +27,6 @@ _BATCH_S = 0.02
 _NOTE_S = 10.0
 
 
-class SiteClock:
-    """The wall clock, except that it never goes back: homes answer a window number only once."""
-
-    def __init__(self, clock: Clock, not_before: float) -> None:
-        self._clock = clock
-        self._offset_s = not_before - clock.monotonic()
-
-    def now(self) -> float:
-        monotonic = self._clock.monotonic()
-        self._offset_s = max(self._offset_s, self._clock.wall() - monotonic)
-        return monotonic + self._offset_s
-
-    @property
-    def ahead_s(self) -> float:
-        return self.now() - self._clock.wall()
-
-
 class Service:
     """Use it with `async with`. Then await `run`, or call `tick` yourself to drive it on simulated time."""
 
@@ -51,7 +36,8 @@ class Service:
             store = stack.enter_context(site.open_store(busy_s=2.0, durable=durable))
             stack.callback(site.lock().close)
             identity = read_identity(store)
-            self.clock = SiteClock(clock, ((last_window(store) or -1) + 1) * identity.timing.window_s)
+            called_until = ((last_window(store) or -1) + 1) * identity.timing.window_s
+            self.clock = SiteClock(clock, max(called_until, store.get("site_time", 0.0)))
             self.wind = wind or wind_from(settings.wind, settings.seed)
             self.aggregator = Aggregator(site, store, self.wind, self.clock.now())
             self._connect(identity.site)
@@ -77,7 +63,8 @@ class Service:
                 )
         self.connection = Connection(
             settings.broker,
-            f"zwind-{site_id}-aggregator",
+            # Some brokers let any login take any client id, and so push out a client whose id can be guessed.
+            f"zwind-{site_id}-aggregator-{secrets.token_hex(4)}",
             self._receive,
             self.repeat,
             topics=topics,
@@ -131,8 +118,7 @@ class Service:
             found["wind"] = f"no fresh wind power on {self.feed_topic}, so the allowance is 0" + (
                 f" ({cause})" if cause else ""
             )
-        if self.clock.ahead_s > 60:
-            found["clock"] = f"the system clock is {self.clock.ahead_s / 60:,.0f} min behind the site's stored time"
+        found["clock"] = self.clock.problem
         return {code: text for code, text in found.items() if text}
 
     def live(self) -> dict[str, object]:
@@ -167,6 +153,7 @@ class Service:
     def _note(self, *, running: bool = True) -> None:
         store = self.aggregator.store
         with contextlib.suppress(StoreError), store.transaction():
+            store.set("site_time", self.clock.now())
             store.set("live", self.live() | {"noted_at": self.clock.now() - self.clock.ahead_s} if running else None)
 
     def _receive(self, message: Message) -> None:

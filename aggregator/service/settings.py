@@ -107,6 +107,21 @@ class Settings(BaseSettings):
         return Broker(self.brokers, self.username, password, ca_pem)
 
 
+class IsolatedSettings(Settings):
+    """Settings from their arguments alone."""
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return (init_settings,)
+
+
 def load_settings(path: Path, secrets_folder: Path) -> Settings:
     """A secret file is named as its variable is, such as `zwind_password`. ZWIND_SECRETS_DIR names more of them."""
     data = read_toml(path) if path.exists() else {}

@@ -39,6 +39,8 @@ class Site:
     """The service needs `data/` and never `registrar/`, which can live on another disk."""
 
     folder: Path
+    fixed_settings: Settings | None = None
+    """Used in place of the settings file, the environment and the secret files."""
 
     @property
     def settings_path(self) -> Path:
@@ -74,7 +76,7 @@ class Site:
 
     @functools.cached_property
     def settings(self) -> Settings:
-        return load_settings(self.settings_path, self.secrets_folder)
+        return self.fixed_settings or load_settings(self.settings_path, self.secrets_folder)
 
     def open_store(self, **options: Any) -> Store:
         return Store(self.database_path, **options)

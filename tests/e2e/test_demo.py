@@ -22,7 +22,9 @@ def test_live_agents_match_their_own_records_and_the_fast_simulator(texas, broke
 def test_with_no_argument_it_runs_a_synthetic_scenario_on_its_own_broker(tmp_path):
     # A user's own folder of this name must not stand in for ours in the child processes.
     (tmp_path / "common.py").write_text("raise SystemExit('shadowed')")
-    done = run("zwind", "demo", "--homes", 32, "--days", 0.5, "--soft", cwd=tmp_path)
+    # Nor may the settings of a real site steer the demo.
+    env = os.environ | {"ZWIND_BROKERS": f"mqtt://127.0.0.1:{free_port()}", "ZWIND_COHORT_SIZE": "12"}
+    done = run("zwind", "demo", "--homes", 32, "--days", 0.5, "--soft", cwd=tmp_path, env=env)
     assert "synthetic" in done.stdout
     assert "48 of 48 cohort windows complete" in done.stdout
     assert "no-setback" in done.stdout

@@ -86,6 +86,11 @@ class Member:
     def site_time(self, now: float) -> float:
         return now + self._offset_s
 
+    def is_shut_out(self, now: float) -> bool:
+        """Whether the ledger has closed the present window: it is from another site, or from a clock gone wrong."""
+        window = (now + self._offset_s) // self.enrolment.timing.window_s
+        return self._meter is not None and window < self.ledger.closed_before
+
     def guidance(self, now: float) -> Guidance | None:
         """What the site asks for now, or None when the home should be an ordinary thermostat."""
         return self.follower.guidance(now + self._offset_s)
@@ -147,11 +152,15 @@ class Member:
         if self._meter is None:
             raise RefusedError("age unknown")
         age_s = now + self._offset_s - signal.time
-        if not -MAX_SKEW_S <= age_s < signal.ttl_s:
-            if self.follower.signal is None or signal.sequence > self.follower.signal.sequence:
+        try:
+            if not -MAX_SKEW_S <= age_s < signal.ttl_s:
+                raise RefusedError("expired" if age_s > 0 else "from the future")
+            self.follower.hear(signal)
+        except RefusedError:
+            # It may be a recording, or site time may have moved, as after a restore. A hello tells which.
+            if abs(age_s) > min(MAX_SKEW_S, signal.ttl_s):
                 self._resync_soon(now)
-            raise RefusedError("expired" if age_s > 0 else "from the future")
-        self.follower.hear(signal)
+            raise
 
     def _on_assignment(self, now: float, assignment: Assignment) -> None:
         if assignment.nonce is None:

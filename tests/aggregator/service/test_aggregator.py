@@ -213,5 +213,16 @@ def test_one_home_cannot_flood_it(make_wire):
 def test_old_windows_are_forgotten(make_wire):
     wire = make_wire(homes=8, keep_cohort_days=1, keep_days=1.5)
     wire.advance(2 * 86_400, step_s=900)
-    assert len(wire.rows()) == 97
-    assert len(list(history.read_windows(wire.store))) == 145
+    assert len(wire.rows()) == 96
+    assert len(list(history.read_windows(wire.store))) == 144
+
+
+def test_a_wrong_clock_deletes_no_history(make_wire):
+    wire = make_wire(homes=8)
+    wire.advance(1800, step_s=900)
+    wire.now += 3 * 365 * 86_400
+    wire.members.clear()
+    wire.restart()
+    wire.advance(1800)
+    assert [row.outcome for row in wire.rows()[:2]] == [Outcome.COMPLETE] * 2
+    assert wire.store.get("next_settled") > FIRST_WINDOW + 100_000

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from aggregator.service.runner import SiteClock
 from aggregator.service.settings import ChainWind, FeedWind, ReplayedWind
 from aggregator.service.wind import Chain, Feed, Replay
 from common.mqtt import Message
@@ -58,22 +57,3 @@ def test_a_replay_loops_at_the_same_time_of_day_and_scales_to_the_fleet(tmp_path
 def test_a_chain_spends_its_stationary_share_of_time_at_each_level():
     chain = Chain(ChainWind(kind="markov", rates=[[0, 1], [3, 0]]), seed=1)
     assert np.mean([chain.power_kw(600.0 * step, 1, 8.0) for step in range(30_000)]) == pytest.approx(2.0, rel=0.05)
-
-
-def test_site_time_follows_the_wall_clock_forwards_only():
-    class Stepping:
-        elapsed, shown = 0.0, 500.0
-
-        def monotonic(self):
-            return self.elapsed
-
-        def wall(self):
-            return self.shown
-
-    system = Stepping()
-    clock = SiteClock(system, not_before=900.0)
-    assert (clock.now(), clock.ahead_s) == (900.0, 400.0)
-    system.elapsed, system.shown = 10.0, 2000.0
-    assert clock.now() == 2000.0
-    system.elapsed, system.shown = 20.0, 100.0
-    assert clock.now() == 2010.0

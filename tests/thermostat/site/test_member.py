@@ -140,6 +140,26 @@ def test_without_signals_homes_become_ordinary_thermostats_one_by_one_and_return
     assert all(back)
 
 
+def test_a_home_soon_follows_a_site_clock_that_was_set_back(wire):
+    member, monotonic = wire.members[HOME], wire.now
+    wire.now -= 600
+    wire.wind.kw, wire.offline = 0.0, set(wire.members)
+    wire.restart()
+    member.receive(monotonic, wire.seen("signal")[-1])
+    assert member.refused["replayed"]
+    [hello] = member.tick(monotonic + 30)
+    member.receive(monotonic + 30, wire.aggregator.receive(wire.now + 30, hello)[0])
+    assert member.site_time(monotonic) == wire.now
+    assert member.guidance(monotonic + 30).allowance == 0.0
+
+
+def test_a_home_knows_when_its_ledger_shuts_it_out(wire):
+    member = wire.members[HOME]
+    assert not member.is_shut_out(wire.now)
+    member.ledger.closed_before = 15 * FIRST_WINDOW
+    assert member.is_shut_out(wire.now)
+
+
 def test_only_the_registrar_can_replace_the_aggregators_keys(wire):
     thief = KeyFile.generate("registrar")
     keys = public_key_of(thief.signing_key()), public_key_of(thief.exchange_key())

@@ -1,0 +1,37 @@
+import re
+import shlex
+import shutil
+
+import pytest
+
+from tests.support.commands import EXAMPLES, ROOT, run
+
+README = (ROOT / "README.md").read_text()
+BLOCKS = [block.splitlines() for block in re.findall(r"```sh\n(.*?)```", README, re.DOTALL)]
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("deploy/**/*.md")]
+
+
+@pytest.mark.parametrize("block", [block for block in BLOCKS if block[0].startswith("zwind")], ids=lambda b: b[0][:24])
+def test_the_commands_that_it_shows_run(block, tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path / "examples", ignore=shutil.ignore_patterns("data"))
+    for line in block:
+        done = run(*shlex.split(line, comments=True), cwd=tmp_path)
+        assert done.stdout or done.stderr, line
+
+
+def test_the_rest_are_targets_of_the_makefile():
+    """The end-to-end tests run the demo, and this suite is `make test`."""
+    targets = re.findall(r"^(\w+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
+    others = [line.split()[:2] for block in BLOCKS for line in block if not block[0].startswith("zwind")]
+    assert others
+    assert all(program == "make" and target in targets for program, target in others)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_between_pages_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], anchor
