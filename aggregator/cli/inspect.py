@@ -55,13 +55,13 @@ def command(
     ] = None,
     hub_height_m: Annotated[float | None, _option("METRES", "Raise the wind speed to this height.")] = None,
     measured_height_m: Annotated[float | None, _option("METRES", "The height of the measurement (10).")] = None,
-    as_json: JsonFlag = False,
+    json: JsonFlag = False,
 ) -> None:
     """Show what zwind understands of a wind or weather file.
 
     Each option overrides a guess, and is also a key of a scenario's [wind] and [weather] tables.
     """
-    keys = {key: value for key, value in locals().items() if value is not None and key != "as_json"}
+    keys = {key: value for key, value in locals().items() if value is not None and key != "json"}
 
     from common.documents import validate
     from common.scenario.series import read_file
@@ -70,7 +70,7 @@ def command(
 
     source = validate(SeriesSource, keys | {"where": _filters(where or [])}, file)
     summary = summarize(read_file(source), source)
-    if as_json:
+    if json:
         print_json(summary)
     else:
         for label, text in _lines(summary):

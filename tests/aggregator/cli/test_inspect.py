@@ -37,4 +37,4 @@ def test_a_refusal_names_the_remedy(export, flags, cause):
 
 
 def test_every_key_that_changes_the_reading_is_a_flag():
-    assert set(SeriesSource.model_fields) ^ set(inspect.signature(command).parameters) == {"as_json", "long_gaps"}
+    assert set(SeriesSource.model_fields) ^ set(inspect.signature(command).parameters) == {"json", "long_gaps"}
