@@ -93,7 +93,7 @@ def test_archives_of_one_file_are_unpacked(files):
     ("limit", "content"),
     [
         ("MAX_FILE_BYTES", hourly([1] * 200)),
-        ("MAX_FILE_BYTES", gzip.compress(b"0" * 5000)),
+        ("MAX_FILE_BYTES", gzip.compress(b"0" * 5000, mtime=0)),
         ("MAX_ROWS", hourly([1] * 200)),
         ("MAX_ROW_CHARACTERS", hourly(["1," * 200] * 2)),
     ],
