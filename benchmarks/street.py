@@ -9,5 +9,6 @@ import functools
 from common.protocol import envelope, keys
 from thermostat.cli import main
 
-keys.is_signed = envelope.is_signed = functools.lru_cache(maxsize=50_000)(keys.is_signed)
-main()
+if __name__ == "__main__":
+    keys.is_signed = envelope.is_signed = functools.lru_cache(maxsize=50_000)(keys.is_signed)
+    main()

@@ -38,7 +38,9 @@ def read_toml(path: Path) -> dict[str, Any]:
         # Text copied from a web page brings no-break spaces, which look right and are not TOML.
         return tomllib.loads(_OUTSIDE_STRINGS.sub(lambda match: match[1] or " ", text) if "\u00a0" in text else text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}. {_toml_remedy(text, str(error))}") from None
+        is_other = path.suffix.lower() in (".csv", ".json", ".xlsx", ".epw")
+        remedy = "A .toml file belongs here: check the order." if is_other else _toml_remedy(text, str(error))
+        raise InputError(f"{path}: not valid TOML: {error}. {remedy}") from None
 
 
 def _toml_remedy(text: str, error: str) -> str:
@@ -78,7 +80,7 @@ def explain(error: ValidationError, source: object, data: Any, known_keys: Colle
     """One line for each thing wrong with `data`."""
     lines = []
     for problem in error.errors()[:10]:
-        key = _key(problem["loc"], data)
+        key = _key(problem["loc"], data, problem["type"] == "missing")
         match problem["type"]:
             case "extra_forbidden":
                 name = str(problem["loc"][-1])
@@ -113,16 +115,19 @@ def _known_keys(model: type[BaseModel]) -> set[str]:
     return keys
 
 
-def _key(location: tuple[int | str, ...], data: Any) -> str:
+def _key(location: tuple[int | str, ...], data: Any, is_missing: bool) -> str:
     """The dotted key as the user wrote it, without the union tags that pydantic adds."""
     parts = []
     for depth, step in enumerate(location):
+        is_last = depth == len(location) - 1
+        if isinstance(data, Mapping) and step == data.get("kind") and not is_last:
+            continue
         if isinstance(data, Mapping) and step in data:
             parts.append(f".{step}")
             data = data[step]
         elif isinstance(data, list) and isinstance(step, int) and step < len(data):
             parts.append(f"[{step}]")
             data = data[step]
-        elif isinstance(data, Mapping) and depth == len(location) - 1 and not str(step).startswith("<"):
-            parts.append("" if step == data.get("kind") else f".{step}")
+        elif isinstance(data, Mapping) and is_last and not str(step).startswith("<"):
+            parts.append("" if step == data.get("kind") and not is_missing else f".{step}")
     return "".join(parts).lstrip(".")

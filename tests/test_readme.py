@@ -1,10 +1,14 @@
+import os
 import re
 import shlex
 import shutil
+import subprocess
+from contextlib import ExitStack
 
 import pytest
 
-from tests.support.commands import EXAMPLES, ROOT, run
+from tests.support.brokers import MOSQUITTO, free_port, wait_until
+from tests.support.commands import BIN, EXAMPLES, ROOT, run, run_json
 
 README = (ROOT / "README.md").read_text()
 BLOCKS = [block.splitlines() for block in re.findall(r"```sh\n(.*?)```", README, re.DOTALL)]
@@ -17,6 +21,23 @@ def test_the_commands_that_it_shows_run(block, tmp_path):
     for line in block:
         done = run(*shlex.split(line, comments=True), cwd=tmp_path)
         assert done.stdout or done.stderr, line
+
+
+@pytest.mark.skipif(not MOSQUITTO, reason="Mosquitto is not installed")
+def test_the_operators_terminals_bring_the_homes_in(tmp_path):
+    """On free ports, where the README has the default ones."""
+    (tmp_path / "examples").symlink_to(EXAMPLES)
+    first, *rest = next(block for block in BLOCKS if block[0].startswith("zwind init"))
+    for line in [f"{first} --port {free_port()} --slot-s 1 --slots 2", *rest]:
+        run(*shlex.split(line), cwd=tmp_path)
+    with ExitStack() as stack:
+        for line in re.search(r"```console\n(.*?)```", README, re.DOTALL)[1].splitlines():
+            program, *arguments = shlex.split(line)
+            env = os.environ | {"ZWIND_HTTP_PORT": "0"}
+            stack.callback(
+                stack.enter_context(subprocess.Popen([BIN / program, *arguments], cwd=tmp_path, env=env)).terminate
+            )
+        assert wait_until(lambda: run_json("zwind", "status", cwd=tmp_path)["homes_online"] == 24, "the homes", 120)
 
 
 def test_the_rest_are_targets_of_the_makefile():

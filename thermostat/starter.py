@@ -6,11 +6,12 @@ from pathlib import Path
 from string import Template
 from typing import NamedTuple
 
-from common.documents import read_json, validate
+from common.documents import validate
 from common.errors import InputError
 from common.files import write_atomically
-from common.protocol.enrolment import REQUEST_SUFFIX, Enrolment, EnrolmentRequest
+from common.protocol.enrolment import REQUEST_SUFFIX, Enrolment, EnrolmentRequest, read_request
 from common.protocol.topics import check_name
+from thermostat.agent import local_socket
 from thermostat.agent.brokers import refuse_shared_broker
 from thermostat.agent.storage import hand_over, write_private
 from thermostat.config import Config, load_config
@@ -59,8 +60,8 @@ def check_id(home: str) -> None:
         raise InputError(f"--id: {error}.") from None
 
 
-def make_request(path: Path, home: str | None, rated_power_kw: float | None) -> Started:
-    """An existing key is kept, and so is the id of an earlier request."""
+def make_request(path: Path, home: str | None, rated_power_kw: float | None, *, new_key: bool = False) -> Started:
+    """The id of an earlier request is kept. So is the key, unless `new_key`."""
     config = load_config(path)
     configured_kw = config.compressor.rated_power_kw
     power_kw = configured_kw if rated_power_kw is None else rated_power_kw
@@ -75,12 +76,22 @@ def make_request(path: Path, home: str | None, rated_power_kw: float | None) -> 
         # Not the host name, which often is the family's.
         home = f"home-{secrets.token_hex(4)}"
         if earlier:
-            home = validate(EnrolmentRequest, read_json(earlier[0]), earlier[0]).home
+            home = read_request(earlier[0]).home
     config.state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if new_key:
+        _set_key_aside(config)
     request_path = path.parent / f"{home}{REQUEST_SUFFIX}"
     request = request_enrolment(config.key_path, request_path, home, power_kw)
     hand_over(config.key_path)
     return Started(config, request, request_path)
+
+
+def _set_key_aside(config: Config) -> None:
+    """The ledger and the enrolment belong to the key. The key goes first: it must never be found without its ledger."""
+    with local_socket.claim(config.state_dir):
+        for path in (config.key_path, config.enrolment_path, config.ledger_path):
+            if path.exists():
+                path.replace(path.with_name(f"{path.name}.old"))
 
 
 def join_site(config: Config, source: Path) -> Enrolment:

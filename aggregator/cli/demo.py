@@ -87,14 +87,19 @@ def _summary(demo: "Demo") -> dict[str, Any]:
 
 
 def _print(demo: "Demo", summary: dict[str, Any]) -> None:
-    from aggregator.web.reports.tables import describe_run, policy_table
+    from aggregator.simulation.baselines import POLICIES
+    from aggregator.web.reports.simulation import headline
+    from aggregator.web.reports.tables import describe_run, policy_table, power_unit
+
+    unit = power_unit(demo.comparison.conditions.scenario)
 
     print(f"{summary['scenario']}\n")
     print(
         f"Live over MQTT for {len(demo.records.load) / 60:g} hours: "
         f"{summary['windows_complete']:,} of {summary['windows_total']:,} cohort windows complete.\n"
-        f"Grid power per home: {summary['reported_grid_mean']:.6f} from the masked sums, "
-        f"{summary['true_grid_mean']:.6f} in the homes' own records.\n"
+        f"Power beyond the allowance, per home: {summary['reported_grid_mean']:.6f}{unit} from the masked sums, "
+        f"{summary['true_grid_mean']:.6f}{unit} in the homes' own records.\n"
+        "The site imports less, because a compressor at rest leaves its share of the wind to the others.\n"
     )
     rows = [[name, *(f"{run[key]:.4g}" for key in _LIVE_COLUMNS.values())] for name, run in demo.agreement.items()]
     print_table(["those hours", *_LIVE_COLUMNS], rows)
@@ -102,4 +107,5 @@ def _print(demo: "Demo", summary: dict[str, Any]) -> None:
         print("Live homes have on/off compressors, and so report more than the simulator's ideal loads.")
     print(f"\n{describe_run(demo.comparison)}\n")
     print_table(*policy_table(demo.comparison))
+    print("", *(f"{name}: {meaning}" for name, meaning in POLICIES.items()), "", headline(demo.comparison), sep="\n")
     print(f"\nReport: {summary['report']}")

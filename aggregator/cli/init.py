@@ -9,6 +9,7 @@ from common.terminal import JsonFlag, print_json
 
 def command(
     folder: Annotated[Path, typer.Argument(envvar="ZWIND_SITE", help="Where to make the site.")] = DEFAULT_SITE,
+    named: Annotated[Path | None, typer.Option("--site", help="The same, as other commands take it.")] = None,
     name: Annotated[str, typer.Option(help="The name that the dashboard shows.")] = "zwind",
     site_id: Annotated[str, typer.Option("--id", help="The site's part of every topic.")] = "site",
     host: Annotated[list[str] | None, typer.Option(help="A name or address at which homes reach the broker.")] = None,
@@ -28,6 +29,9 @@ def command(
     from common.protocol.enrolment import Timing
     from common.protocol.topics import check_name
 
+    folder = named or folder
+    if folder.is_file():
+        raise InputError(f"{folder}: is a file. Name a folder for the site.")
     try:
         check_name(site_id)
     except ValueError as error:

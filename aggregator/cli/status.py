@@ -28,16 +28,16 @@ def command(
         print_json(status | ({"enrolled": rows} if homes else {}))
         return
 
-    def show(value: object) -> str:
-        return "-" if value is None else f"{value:,.3f}" if isinstance(value, float) else str(value)
+    def show(value: object, unit: str = "") -> str:
+        return "unknown" if value is None else f"{value:,.3f}{unit}" if isinstance(value, float) else str(value)
 
     print(f"{printable(status['name'])} ({status['site']}): {'running' if status['running'] else 'stopped'}")
-    print(f"homes       {status['homes']:,} in {status['cohorts']:,} cohorts, {status['homes_online']:,} online")
-    print(f"wind        {show(status['wind_kw'])} kW, allowance {show(status['allowance'])}")
-    print(f"last sum    grid {show(status['grid_mean'])} kW a home, discomfort {show(status['discomfort'])}")
+    print(f"homes       {status['homes']:,}, with {status['homes_online']:,} online; cohorts: {status['cohorts']:,}")
+    print(f"wind        {show(status['wind_kw'], ' kW')}, allowance {show(status['allowance'])}")
+    print(f"last sum    grid {show(status['grid_mean'], ' kW a home')}, discomfort {show(status['discomfort'])}")
     if last := status["last_sum"]:
         scaled = f", scaled up from {last['homes_summed']:,} homes" if last["homes_summed"] < last["homes"] else ""
-        print(f"import      about {show(last['import_kw'])} kW, at most {show(last['grid_kw'])} kW{scaled}")
+        print(f"import      estimate {show(last['import_kw'], ' kW')}, at most {show(last['grid_kw'], ' kW')}{scaled}")
     print(f"windows     {status['windows_complete']:,} of the last {status['windows_total']:,} cohort windows complete")
     print(f"plan        {show(status['plan'])}{', learning frozen' if status['frozen'] else ''}")
     for text in status["alarms"].values():

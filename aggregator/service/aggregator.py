@@ -14,6 +14,7 @@ from aggregator.service.site import Site, read_identity
 from aggregator.service.steering import Steering, Thresholds
 from aggregator.service.store import Store, StoreError
 from aggregator.service.wind import Wind
+from common.clock import DAY_S
 from common.errors import InputError
 from common.mqtt import Message
 from common.protocol.envelope import RefusedError
@@ -26,7 +27,6 @@ RATE_LIMIT = 100
 RATE_PERIOD_S = 10.0
 
 _ASSIGNMENTS_PER_TICK = 1000
-_DAY_S = 86_400
 
 
 class Aggregator:
@@ -195,7 +195,7 @@ class Aggregator:
             write_thresholds(store, thresholds)
             store.set("next_settled", window.window + 1)
             ages = (self.settings.keep_cohort_days, self.settings.keep_days)
-            kept = (max(2 * LATE_WINDOWS, int(days * _DAY_S // window_s)) for days in ages)
+            kept = (max(2 * LATE_WINDOWS, int(days * DAY_S // window_s)) for days in ages)
             history.forget_windows(store, *kept)
             forget_plans(store, history.first_window(store) * window_s)
         self._steering, self._next_settled = steering, window.window + 1

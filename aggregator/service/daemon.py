@@ -29,6 +29,8 @@ def plan_first(site: Site, scenario_path: Path, *, soft: bool) -> None:
             plan = plan_exact(scenario, soft=soft, seed=site.settings.seed)
             number = adopt_plan(store, plan.distribution, plan.method, plan.cost.total, time.time())
             log.info("following the new plan %d", number, extra={"event": "planned", "plan": number})
+        else:
+            log.info("keeping plan %d; `zwind plans --load` replaces it", current.number)
 
 
 async def serve(site: Site, pulse: Pulse) -> None:

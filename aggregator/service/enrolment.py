@@ -11,9 +11,8 @@ from aggregator.service.deployment.logins import home_password, logins_of
 from aggregator.service.registry import Home, cohorts_of, read_homes, write_homes
 from aggregator.service.site import Site, read_identity
 from aggregator.service.store import Store
-from common.documents import read_json, validate
 from common.errors import InputError
-from common.protocol.enrolment import ENROLMENT_SUFFIX, REQUEST_SUFFIX, Enrolment, EnrolmentRequest
+from common.protocol.enrolment import ENROLMENT_SUFFIX, REQUEST_SUFFIX, Enrolment, EnrolmentRequest, read_request
 from common.protocol.keys import HomeCertificate, shared_secret
 
 _UNPLACED = -1
@@ -49,7 +48,7 @@ def _find_requests(paths: Iterable[Path]) -> dict[Path, EnrolmentRequest]:
         files = sorted(path.glob(f"*{REQUEST_SUFFIX}")) if path.is_dir() else [path]
         if not files:
             raise InputError(f"{path}: holds no *{REQUEST_SUFFIX} file. Homes make one with `zwind-thermostat init`.")
-        requests |= {file: validate(EnrolmentRequest, read_json(file), file) for file in files}
+        requests |= {file: read_request(file) for file in files}
     return requests
 
 
@@ -154,7 +153,7 @@ def _check_conflicts(store: Store, homes: dict[str, Home], requests: Sequence[En
         if owners.setdefault(key, name) != name:
             raise InputError(f"home {name}: has the key of home {owners[key]}. Each home must make its own key.")
         if store.db.execute("SELECT 1 FROM revoked_keys WHERE key = ?", (key,)).fetchone():
-            raise InputError(f"home {name}: its key was revoked. The home must make a new key.")
+            raise InputError(f"home {name}: its key was revoked. It needs `zwind-thermostat init --new-key`.")
         if name in homes and homes[name].key != key and not replace:
             raise InputError(f"home {name}: is enrolled with another key. Pass --replace if the home has a new one.")
 

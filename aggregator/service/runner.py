@@ -113,8 +113,8 @@ class Service:
     def problems(self) -> dict[str, str]:
         """What only the running service can know to be wrong, by a fixed code."""
         found = {"broker": self.connection.problem, "store": self.aggregator.store_problem}
-        if self.aggregator.signaller.wind_kw is None:
-            cause = self.feed_connection.problem if self.feed_connection else None
+        if self.aggregator.signaller.wind_kw is None and isinstance(self.wind, Feed):
+            cause = (self.feed_connection and self.feed_connection.problem) or self.wind.problem
             found["wind"] = f"no fresh wind power on {self.feed_topic}, so the allowance is 0" + (
                 f" ({cause})" if cause else ""
             )

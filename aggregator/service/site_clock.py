@@ -1,9 +1,9 @@
 """The time by which a site numbers its windows."""
 
-from common.clock import Clock
+from common.clock import DAY_S, Clock
 
 _TOLERANCE_S = 60.0
-_LONGEST_JUMP_S = 86_400.0
+_LONGEST_JUMP_S = DAY_S
 
 
 class SiteClock:
@@ -32,5 +32,5 @@ class SiteClock:
         if self.ahead_s > _TOLERANCE_S:
             return f"the system clock is {self.ahead_s / 60:,.0f} min behind the site's stored time"
         if self.ahead_s < -_TOLERANCE_S:
-            return f"the system clock jumped {-self.ahead_s / 86_400:,.0f} days ahead; if it is right, restart"
+            return f"the system clock jumped {-self.ahead_s / DAY_S:,.0f} days ahead; if it is right, restart"
         return None

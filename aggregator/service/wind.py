@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from aggregator.service.settings import ChainWind, FeedWind, ReplayedWind
+from common.clock import DAY_S
 from common.errors import InputError
 from common.mqtt import Message
 from common.protocol.envelope import RefusedError
@@ -15,7 +16,6 @@ from common.protocol.messages import MAX_PAYLOAD_BYTES
 
 _KW_PER_UNIT = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
 _MAX_KW = 1e9
-_DAY_S = 86_400
 
 
 class Wind(Protocol):
@@ -29,22 +29,29 @@ class Feed:
     def __init__(self, settings: FeedWind) -> None:
         self._settings = settings
         self._power_kw, self._read_at = 0.0, -math.inf
+        self.problem: str | None = None
+        """Why the last message was of no use."""
 
     def receive(self, now: float, message: Message) -> None:
         if message.retained:
+            self.problem = "the only reading was a retained one, of unknown age"
             raise RefusedError("retained wind")
+        field = self._settings.field
+        self.problem = "the last message was not a number such as 412.5; for JSON, set wind.field"
+        if field is not None:
+            self.problem = f"the last message was not JSON with a number at {field}"
         if len(message.payload) > MAX_PAYLOAD_BYTES:
             raise RefusedError("oversized")
         try:
             value = message.payload.decode("utf-8-sig")
-            if self._settings.field is not None:
-                value = _pick(json.loads(value), self._settings.field)
+            if field is not None:
+                value = _pick(json.loads(value), field)
             power_kw = float(value.strip().strip('"')) * _KW_PER_UNIT[self._settings.unit]
         except (ValueError, LookupError, TypeError, RecursionError):
             raise RefusedError("unreadable wind") from None
         if not abs(power_kw) < _MAX_KW:
             raise RefusedError("unreadable wind")
-        self._power_kw, self._read_at = max(0.0, power_kw), now
+        self._power_kw, self._read_at, self.problem = max(0.0, power_kw), now, None
 
     def power_kw(self, now: float, homes: int, rated_kw: float) -> float | None:
         return self._power_kw if now - self._read_at < self._settings.stale_after_s else None
@@ -64,7 +71,7 @@ class Replay:
 
         self._series = series = read_series(settings, "power")
         span_s = series.end_s - series.start_s
-        self._loop_s = span_s // _DAY_S * _DAY_S or span_s
+        self._loop_s = span_s // DAY_S * DAY_S or span_s
         self._scale_per_home = None
         # Sampling the whole file refuses a long gap now, and not in the middle of a night.
         mean_kw = float(np.maximum(series.sample(np.arange(series.start_s, series.end_s, series.step_s)), 0.0).mean())
@@ -92,7 +99,7 @@ class Chain:
         self._switch_at: float | None = None
 
     def power_kw(self, now: float, homes: int, rated_kw: float) -> float:
-        if self._switch_at is None or now - self._switch_at > _DAY_S:
+        if self._switch_at is None or now - self._switch_at > DAY_S:
             self._switch_at = now + self._stay_s()
         while self._switch_at <= now:
             [self._level] = self._rng.choices(range(len(self._rates)), self._rates[self._level])

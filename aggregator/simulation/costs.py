@@ -56,8 +56,9 @@ def fleet_cost(
     """The simulated cost of the homes of `draw_homes(scenario, len(positions), seed)`, each at its own position."""
     positions, ramps = (np.array(part, np.float64) for part in np.broadcast_arrays(np.atleast_1d(positions), ramps))
     homes = len(positions)
+    distribution = Distribution.of(positions, 1.0, ramps)
     if are_alike(scenario):
-        lineup = line_up(scenario, [Distribution.of(positions, 1.0, ramps)], homes, seed)
+        lineup = line_up(scenario, [distribution], homes, seed)
     else:
         drawn = draw_homes(scenario, homes, seed)
         lineup = Lineup(drawn, positions, ramps, np.full(homes, 1.0 / homes), np.zeros(homes, np.int64), [True])

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from common.documents import Section, read_json, validate
+from common.errors import InputError
 from common.mqtt import Address, Broker
 from common.protocol.keys import AggregatorCertificate, HomeCertificate, Key
 from common.protocol.topics import Name
@@ -63,4 +64,14 @@ class Enrolment(Section):
 
 
 def read_enrolment(path: Path) -> Enrolment:
-    return validate(Enrolment, read_json(path), path)
+    data = read_json(path)
+    if isinstance(data, dict) and data.keys() == EnrolmentRequest.model_fields.keys():
+        raise InputError(f"{path}: this is the home's request. Send it to the operator, who answers with an enrolment.")
+    return validate(Enrolment, data, path)
+
+
+def read_request(path: Path) -> EnrolmentRequest:
+    data = read_json(path)
+    if isinstance(data, dict) and "registrar_key" in data:
+        raise InputError(f"{path}: this is an enrolment, for the home to keep. Give the home's *{REQUEST_SUFFIX}.")
+    return validate(EnrolmentRequest, data, path)

@@ -1,6 +1,8 @@
 """The conditions that a scenario's homes live under, on a fixed grid of time."""
 
 import datetime as dt
+import functools
+import logging
 import math
 from bisect import bisect_left
 from dataclasses import dataclass
@@ -29,6 +31,9 @@ MAX_STEPS = 10_000_000
 
 DEFAULT_START = dt.date(2025, 7, 1)
 DEFAULT_DAYS = 30
+
+_PLAUSIBLE_KW = 100.0
+"""More wind than this for one home is a region's, or in the wrong unit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,6 +201,11 @@ def _check_switches(rates: list[list[float]] | None, table: str, duration: float
         )
 
 
+@functools.cache
+def _warn_once(text: str) -> None:
+    logging.getLogger(__name__).warning(text)
+
+
 def _recorded_wind(source: RecordedWind, period: Period, homes: int, epoch_s: Floats) -> Floats:
     series = _series(source, "power", period.timezone)
     wind_kw = series.sample(epoch_s)
@@ -203,6 +213,11 @@ def _recorded_wind(source: RecordedWind, period: Period, homes: int, epoch_s: Fl
         if not series.unit_known:
             raise InputError(
                 f"{source.file}: states no unit of power. Set wind.unit, such as kW or MW, or wind.mean_kw_per_home."
+            )
+        if (per_home_kw := float(wind_kw.mean()) / homes) > _PLAUSIBLE_KW:
+            _warn_once(
+                f"{source.file}: gives each home {per_home_kw:,.0f} kW on average. "
+                "Set wind.mean_kw_per_home to scale it to the fleet."
             )
         return wind_kw / homes
     start_s, end_s = (source.mean_over or period).epochs_s

@@ -109,7 +109,7 @@ class HouseLoad(Section):
     kind: Literal["house"]
     resistance_c_per_kw: Positive
     capacitance_kwh_per_c: Positive
-    rated_power_kw: Positive
+    rated_power_kw: Annotated[float, Field(gt=0, le=1000)]
     cop: Positive
     spread: Spread = 0.0
     min_on_s: float = Field(default=300, ge=0, le=3600)

@@ -33,6 +33,7 @@ SENT_HISTORY = 400
 """About two days of a home's messages."""
 
 _DISK_WAIT_S = 3.0
+_SHUT_OUT = "it is ahead of the site's time, so this home cannot report. Run `init --new-key`, and join again"
 
 
 class Agent:
@@ -147,6 +148,7 @@ class Agent:
             "sensor": self._household.controller.alarm and self._sensor_problem(),
             "relay": self._output.problem,
             "disk": self._writer.problem or site_disk,
+            "ledger": self._site and self._site.member.is_shut_out(self._clock.monotonic()) and _SHUT_OUT,
         }
         return self._faults | {part: text for part, text in found.items() if text}
 

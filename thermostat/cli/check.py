@@ -3,11 +3,12 @@ from typing import Annotated
 import typer
 
 from common.terminal import JsonFlag, print_json
-from thermostat.cli._options import ConfigArgument, find_config
+from thermostat.cli._options import ConfigArgument, ConfigOption, find_config
 
 
 def command(
     config: ConfigArgument = None,
+    named: ConfigOption = None,
     timeout_s: Annotated[float, typer.Option(min=0.1, max=3600, help="How long to wait for each part.")] = 10.0,
     as_json: JsonFlag = False,
 ) -> None:
@@ -21,7 +22,7 @@ def command(
     from thermostat.config import load_config
 
     logging.disable(logging.WARNING)  # The findings say the same.
-    path = find_config(config)
+    path = find_config(named or config)
     findings = check_installation(load_config(path), path, timeout_s)
     passed = all(finding.verdict != "fail" for finding in findings)
     if as_json:

@@ -14,6 +14,7 @@ def command(
     rated_power_kw: Annotated[float | None, typer.Option(help="The compressor's electrical power.")] = None,
     unit: Annotated[Unit | None, typer.Option(case_sensitive=False, help="For a new config. Default: C.")] = None,
     heat: Annotated[bool, typer.Option("--heat", help="For a new config: heat, not cool.")] = False,
+    new_key: Annotated[bool, typer.Option("--new-key", help="Replace the key, and so leave the site.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Make a config, a key and an enrolment request.
@@ -33,7 +34,7 @@ def command(
         write_first_config(path, unit or Unit.C, heat, rated_power_kw, state_dir)
     elif unit or heat:
         raise InputError(f"{path} exists, and --unit and --heat are for a new config. Edit the file instead.")
-    started = make_request(path, home, rated_power_kw)
+    started = make_request(path, home, rated_power_kw, new_key=new_key)
     request, key_path = started.request, started.config.key_path
     if as_json:
         paths = {"config": str(path), "key": str(key_path), "request": str(started.request_path)}

@@ -42,7 +42,7 @@ def command(
     result = replay(loaded, samples, Random(seed), start_wall)
 
     if result.unused_readings:
-        print(f"note: {result.unused_readings} readings were not a room's °{loaded.unit}, so unused.", file=sys.stderr)
+        print(f"note: readings left out as implausible in °{loaded.unit}: {result.unused_readings}.", file=sys.stderr)
     if start is None and loaded.comfort.schedule:
         print("note: without --start the schedule stays at its most comfortable limit.", file=sys.stderr)
     if as_json:

@@ -44,7 +44,7 @@ def command(
         asyncio.run(be_driven(street))
         return
     street.request()
-    if not street.is_enrolled:
+    if street.unenrolled:
         print(f"The requests are in {folder}. Enrol them with `zwind enroll {folder}`.", file=sys.stderr)
     summary = {"homes": homes} if prepare else asyncio.run(live(street, broker, seconds))
     if as_json:

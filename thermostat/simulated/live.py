@@ -24,9 +24,9 @@ async def live(street: Street, broker_url: str | None, seconds: float | None) ->
 
 
 async def _run(street: Street, broker_url: str | None, seconds: float | None, summary: dict[str, float]) -> None:
-    if not street.is_enrolled:
-        print("Waiting for the operator to enrol the homes.", file=sys.stderr)
-    while not street.is_enrolled:  # noqa: ASYNC110
+    if missing := street.unenrolled:
+        print(f"Waiting for the operator to enrol {missing:,} of {len(street.names):,} homes.", file=sys.stderr)
+    while street.unenrolled:  # noqa: ASYNC110
         await asyncio.sleep(0.5)
     await street.join(SystemClock(), broker_url)
     conditions = street.conditions

@@ -47,8 +47,8 @@ class Street:
                 request_enrolment(self._path(name, ".key"), self._path(name, REQUEST_SUFFIX), name, rated_power)
 
     @property
-    def is_enrolled(self) -> bool:
-        return all(self._path(name, ENROLMENT_SUFFIX).exists() for name in self.names)
+    def unenrolled(self) -> int:
+        return sum(not self._path(name, ENROLMENT_SUFFIX).exists() for name in self.names)
 
     async def join(self, clock: Clock, broker_url: str | None = None) -> None:
         """Start every home. `broker_url` replaces the addresses in their enrolments."""

@@ -35,7 +35,7 @@ def load_member(
             ledger = validate(Ledger, read_json(ledger_path), ledger_path)
         except InputError:
             raise InputError(
-                f"{ledger_path}: damaged, or from a later zwind. Upgrade, or remove it with the key and enrol anew."
+                f"{ledger_path}: damaged, or from a later zwind. Upgrade, or run `init --new-key` and join again."
             ) from None
     enrolment, key = read_enrolment(enrolment_path), KeyFile.read(key_path, "home").exchange_key()
     try:

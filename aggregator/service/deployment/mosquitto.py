@@ -87,6 +87,8 @@ def run_mosquitto(folder: Path, listen: str | None) -> int:
                     with contextlib.suppress(OSError):
                         write_atomically(Path(file.name), config)
                     process.send_signal(signal.SIGHUP)
+    if process.returncode > 0 and time.monotonic() - began < _START_S:
+        raise InputError("Mosquitto did not start, for the reason above. Is the site's broker running already?")
     return 0 if process.returncode == 0 else 1
 
 

@@ -24,7 +24,7 @@ _LONG_RUN_POINTS = 2000
 def write_simulation_report(path: Path, title: str, comparison: Comparison, planned: Distribution) -> None:
     scenario = comparison.conditions.scenario
     page = Page(title)
-    page.text(_headline(comparison))
+    page.text(headline(comparison))
     page.heading("Policies")
     page.text(describe_run(comparison))
     page.table(*policy_table(comparison))
@@ -48,7 +48,7 @@ def write_simulation_report(path: Path, title: str, comparison: Comparison, plan
     page.write(path)
 
 
-def _headline(comparison: Comparison) -> str:
+def headline(comparison: Comparison) -> str:
     plain, planned = comparison.outcomes["plain"], comparison.outcomes["planned"]
     pairs = {
         "import": (planned.grid_mean, plain.grid_mean),

@@ -36,6 +36,7 @@ def test_an_unreadable_reading_does_not_keep_a_feed_fresh(payload, field):
     with pytest.raises(RefusedError):
         feed.receive(0, Message("t", payload))
     assert feed.power_kw(0, 1, 1) is None
+    assert "number" in feed.problem
 
 
 def test_a_retained_reading_has_no_known_age():
