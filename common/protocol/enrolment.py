@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from common.documents import Section, read_json, validate
 from common.errors import InputError
@@ -39,6 +39,9 @@ class EnrolmentRequest(Section):
 
 class Enrolment(Section):
     """What a home needs to join a site. It may hold a broker password."""
+
+    # A site may be upgraded before its homes are.
+    model_config = ConfigDict(extra="ignore")
 
     version: Literal[1] = 1
     site: Name
