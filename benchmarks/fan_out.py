@@ -15,25 +15,28 @@ from aggregator.service.site import create_site
 from benchmarks.measuring import Row
 from common.clock import ManualClock
 from common.protocol.enrolment import Timing
+from common.protocol.keys import share_checks
 from common.sockets import allow_connections
 from tests.support.brokers import Broker, until
 from tests.support.wire import START, SetWind, enrol_members
 from thermostat.site.link import SiteLink
 
 HOMES = 10_000
-SIGNALS = 7
+SIGNALS = 5
 
 
 def fan_out(folder: Path) -> Iterator[Row]:
-    """Agents and bare subscribers each share one process and one event loop. Every agent checks the signature."""
+    """Agents and bare subscribers each share one process and one event loop."""
     allow_connections(HOMES)
     with Broker(folder) as broker:
-        ours = asyncio.run(_agents(folder, broker.url))
+        alone, sharing = asyncio.run(_agents(folder, broker.url))
         peer = asyncio.run(_bare(broker.port))
-    yield Row("a signal to 10,000 agents, against bare subscribers", f"{ours:.2f} s", f"{peer:.2f} s", ours / peer, 3)
+    for how, ours in {"each checking it": alone, "one check a process": sharing}.items():
+        yield Row(f"a signal to 10,000 agents, {how}", f"{ours:.2f} s", f"{peer:.2f} s", ours / peer, 3)
 
 
-async def _agents(folder: Path, url: str) -> float:
+async def _agents(folder: Path, url: str) -> tuple[float, float]:
+    """With every agent checking the signature, as real homes do, and with one check, as simulated homes do."""
     site = create_site(folder / "fan-out", "test", Timing(), {"brokers": [url], "learning": {"enabled": False}})
     members = list(enrol_members(site, [f"h{index}" for index in range(HOMES)])[0].values())
     clock, wind, seconds = ManualClock(START), SetWind(), []
@@ -45,7 +48,8 @@ async def _agents(folder: Path, url: str) -> float:
             links.append(await stack.enter_async_context(SiteLink(member, clock, history=0)))
             await asyncio.sleep(0)
         await until(lambda: all(link.member.guidance(START) for link in links), "the agents", 300)
-        for turn in range(1, SIGNALS + 1):
+        for turn in range(1, 2 * SIGNALS + 1):
+            share_checks(0 if turn % 2 else 10)
             clock.now += 60
             wind.kw = 1000.0 * turn
             allowance = wind.kw / service.aggregator.fleet.rated_kw
@@ -57,7 +61,8 @@ async def _agents(folder: Path, url: str) -> float:
                 return not waiting
 
             seconds.append(await _timed(service.tick, applied))
-    return median(seconds)
+    share_checks(0)
+    return median(seconds[::2]), median(seconds[1::2])
 
 
 async def _bare(port: int) -> float:

@@ -43,7 +43,7 @@ def run_fleet(folder: Path, homes: int, windows: int, slot_s: int, streets: int,
         stack.callback(process.terminate)
         return psutil.Process(process.pid)
 
-    simulate = [sys.executable, "-m", "benchmarks.street", "simulate", ROOT / "aggregator/demo/synthetic.toml"]
+    simulate = [sys.executable, "-m", "thermostat", "simulate", ROOT / "aggregator/demo/synthetic.toml"]
     simulate += ["--folder", folder / "fleet"]
     commands = [[*simulate, "--homes", len(range(n, homes, streets)), "--prefix", f"s{n}"] for n in range(streets)]
     port, cluster = free_port(), ["--nats", *(f"--host={host}" for host in NATS_HOSTS)] if nats else []

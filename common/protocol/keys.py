@@ -2,6 +2,8 @@
 
 import base64
 import binascii
+import functools
+from collections.abc import Callable
 from typing import Annotated, Self
 
 from cryptography.exceptions import InvalidSignature
@@ -33,12 +35,25 @@ def public_key_of(private_key: Ed25519PrivateKey | X25519PrivateKey) -> str:
     return encode(private_key.public_key().public_bytes_raw())
 
 
-def is_signed(public_key: str, content: bytes, signature: str | bytes) -> bool:
+def _verify(public_key: str, content: bytes, signature: str | bytes) -> bool:
     try:
         Ed25519PublicKey.from_public_bytes(decode(public_key)).verify(decode(signature), content)
     except (InvalidSignature, ValueError):
         return False
     return True
+
+
+_check: Callable[[str, bytes, str | bytes], bool] = _verify
+
+
+def is_signed(public_key: str, content: bytes, signature: str | bytes) -> bool:
+    return _check(public_key, content, signature)
+
+
+def share_checks(remembered: int) -> None:
+    """For a process of many simulated homes, which would each check the very same broadcasts and certificates."""
+    global _check  # noqa: PLW0603
+    _check = functools.lru_cache(maxsize=remembered)(_verify)
 
 
 def shared_secret(private_key: X25519PrivateKey, public_key: str) -> bytes:

@@ -9,6 +9,7 @@ from typing import Self
 from common.clock import Clock
 from common.mqtt import Broker
 from common.protocol.enrolment import ENROLMENT_SUFFIX, REQUEST_SUFFIX
+from common.protocol.keys import share_checks
 from common.scenario.drivers import draw_conditions
 from common.scenario.homes import draw_homes
 from common.scenario.schema import Scenario
@@ -26,6 +27,7 @@ class Street:
 
     def __init__(self, scenario: Scenario, homes: int, folder: Path, *, prefix: str, seed: int, days: float) -> None:
         allow_connections(homes)
+        share_checks(2 * homes + 100)
         self.conditions = draw_conditions(scenario, homes, seed, days=days)
         self.names = [f"{prefix}-{index:05}" for index in range(homes)]
         self.houses: list[House] = []
