@@ -20,8 +20,9 @@ import psutil
 from aggregator.service import history
 from aggregator.service.site import Site
 from benchmarks.measuring import ROOT, ZWIND, seconds_of
+from common.sockets import free_port
 from common.terminal import print_table
-from tests.support.brokers import free_port, wait_until
+from tests.support.brokers import wait_until
 from tests.support.deployed import NATS_HOSTS, nats_node
 from tests.support.wire import Wire
 

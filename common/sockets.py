@@ -1,6 +1,20 @@
-"""Room for one socket a home."""
+"""Loopback ports, and room for one socket a home."""
+
+import socket
 
 from common.errors import InputError
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port: int = probe.getsockname()[1]
+    return port
+
+
+def is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def allow_connections(count: int) -> None:

@@ -7,7 +7,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.support.brokers import MOSQUITTO, free_port, wait_until
+from common.sockets import free_port
+from tests.support.brokers import MOSQUITTO, wait_until
 from tests.support.commands import BIN, EXAMPLES, ROOT, run, run_json
 
 README = (ROOT / "README.md").read_text()

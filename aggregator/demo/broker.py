@@ -2,13 +2,13 @@
 
 import logging
 import os
-import socket
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from aggregator.demo.child import child_process
+from common.sockets import free_port, is_listening
 
 _START_S = 60.0
 
@@ -16,21 +16,14 @@ _START_S = 60.0
 @contextmanager
 def embedded_broker() -> Iterator[str]:
     """Yields the address of a broker on a free loopback port."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     with child_process(__name__, str(port)) as process:
         deadline = time.monotonic() + _START_S
-        while not _is_listening(port):
+        while not is_listening(port):
             if process.poll() is not None or time.monotonic() > deadline:
                 raise ChildProcessError("the embedded broker did not start. Name another with --broker")
             time.sleep(0.02)
         yield f"mqtt://127.0.0.1:{port}"
-
-
-def _is_listening(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def _serve(port: int) -> None:

@@ -1,8 +1,7 @@
 """The windows and their sums, as stored. No single home's report is ever written, masked or not."""
 
-import math
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -133,11 +132,6 @@ def read_cohort_windows(store: Store, first: int = 0, last: int = 2**62) -> Iter
 def count_outcomes(store: Store, first: int = 0) -> dict[Outcome, int]:
     rows = store.db.execute("SELECT outcome, count(*) FROM cohort_windows WHERE window >= ? GROUP BY 1", (first,))
     return dict.fromkeys(Outcome, 0) | {Outcome(outcome): count for outcome, count in rows}
-
-
-def known(values: Iterable[float]) -> list[float]:
-    """The values of the slots that the service saw."""
-    return [value for value in values if not math.isnan(value)]
 
 
 def _values(sums: bytes | None) -> tuple[list[float] | None, float | None]:

@@ -74,7 +74,7 @@ class Replay:
         self._loop_s = span_s // DAY_S * DAY_S or span_s
         self._scale_per_home = None
         # Sampling the whole file refuses a long gap now, and not in the middle of a night.
-        mean_kw = float(np.maximum(series.sample(np.arange(series.start_s, series.end_s, series.step_s)), 0.0).mean())
+        mean_kw = float(series.sample(np.arange(series.start_s, series.end_s, series.step_s)).mean())
         if settings.mean_kw_per_home is not None:
             self._scale_per_home = settings.mean_kw_per_home / (mean_kw or 1.0)
         elif not series.unit_known:
@@ -84,7 +84,7 @@ class Replay:
         series = self._series
         if not series.start_s <= now < series.end_s:
             now = series.start_s + (now - series.start_s) % self._loop_s
-        power_kw = max(0.0, float(series.sample(np.array([now]))[0]))
+        power_kw = float(series.sample(np.array([now]))[0])
         return power_kw if self._scale_per_home is None else power_kw * self._scale_per_home * homes
 
 

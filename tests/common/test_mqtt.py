@@ -5,7 +5,8 @@ import pytest
 
 from common.errors import InputError
 from common.mqtt import Address, Broker, Connection
-from tests.support.brokers import free_port, until
+from common.sockets import free_port
+from tests.support.brokers import until
 
 
 def listener(urls, name, heard, topics=("t/+",), **options):

@@ -18,7 +18,8 @@ from testcontainers.core.container import DockerContainer
 from testcontainers.core.image import DockerImage
 
 from common.protocol.enrolment import read_enrolment
-from tests.support.brokers import free_port, wait_until
+from common.sockets import free_port
+from tests.support.brokers import wait_until
 from tests.support.commands import ROOT
 from tests.support.deployed import SERVE_ENV, Books, Homes
 from tests.support.peers import Peer, is_let_in

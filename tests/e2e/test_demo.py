@@ -6,7 +6,8 @@ import psutil
 import pytest
 
 from common.protocol.masking import STEP
-from tests.support.brokers import free_port, wait_until
+from common.sockets import free_port
+from tests.support.brokers import wait_until
 from tests.support.commands import BIN, EXAMPLES, refusal, run, run_json
 
 

@@ -10,7 +10,8 @@ import psutil
 import pytest
 
 from common.protocol.enrolment import read_enrolment
-from tests.support.brokers import free_port, wait_until
+from common.sockets import free_port
+from tests.support.brokers import wait_until
 from tests.support.commands import run
 from tests.support.deployed import NATS, NATS_HOSTS, SERVE_ENV, Books, Homes, nats_node, service
 from tests.support.peers import Peer, is_let_in

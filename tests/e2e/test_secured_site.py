@@ -14,7 +14,8 @@ from aggregator.service.registry import read_homes
 from aggregator.service.site import Site
 from common.mqtt import Broker
 from common.protocol.enrolment import read_enrolment
-from tests.support.brokers import MOSQUITTO, free_port, wait_until
+from common.sockets import free_port
+from tests.support.brokers import MOSQUITTO, wait_until
 from tests.support.commands import refusal, run, run_json
 from tests.support.deployed import SERVE_ENV, Books, Homes, own_broker, service
 from tests.support.peers import Peer, is_let_in

@@ -3,18 +3,13 @@
 import asyncio
 import os
 import shutil
-import socket
 import subprocess
 import sys
 import time
 
+from common.sockets import free_port, is_listening
+
 MOSQUITTO = shutil.which("mosquitto", path=os.environ.get("PATH", "") + os.pathsep + "/usr/sbin")
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def wait_until(condition, what="the condition", timeout_s=60):
@@ -33,11 +28,6 @@ async def until(condition, what="the condition", timeout_s=60):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
         await asyncio.sleep(0.01)
     return result
-
-
-def is_listening(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 class Broker:

@@ -11,7 +11,8 @@ from random import Random
 import pytest
 
 from common.errors import InputError
-from tests.support.brokers import free_port, wait_until
+from common.sockets import free_port
+from tests.support.brokers import wait_until
 from tests.support.commands import refusal, run, run_json
 from tests.support.pi import SERIAL, Pi, wired
 from thermostat.cli._options import parse_duration
