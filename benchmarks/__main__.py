@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import fan_out, numerics, reports
-from common.terminal import print_table
+from common.process.terminal import print_table
 
 BENCHMARKS = {
     "simulator": numerics.simulator,

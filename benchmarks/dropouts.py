@@ -9,9 +9,9 @@ from collections import Counter, deque
 from pathlib import Path
 from random import Random
 
-from aggregator.service.history import Outcome
-from common.mqtt import Message
-from common.terminal import print_table
+from aggregator.service.collection.history import WindowOutcome
+from common.network.mqtt import Message
+from common.process.terminal import print_table
 from tests.support.wire import FIRST_WINDOW, RATED_KW, Wire
 
 WINDOW_S = 900
@@ -62,7 +62,7 @@ def outcomes(folder: Path, homes: int, windows: int, worst: bool, away_windows: 
     rows = [row for row in wire.rows() if row.window < FIRST_WINDOW + windows]
     wire.close()
     for row in rows:
-        assert row.outcome != Outcome.COMPLETE or abs(row.grid_kw[0] - len(row.roster) * RATED_KW / 2) < 1e-3
+        assert row.outcome != WindowOutcome.COMPLETE or abs(row.grid_kw[0] - len(row.roster) * RATED_KW / 2) < 1e-3
     return Counter(str(row.outcome) for row in rows)
 
 
@@ -76,8 +76,8 @@ def main() -> None:
     for name, (worst, away_windows) in CASES.items():
         with tempfile.TemporaryDirectory() as folder:
             counts = outcomes(Path(folder), options.homes, options.windows, worst, away_windows, options.seed)
-        share = counts[Outcome.COMPLETE] / counts.total()
-        rows.append([name, f"{counts.total():,}", f"{counts[Outcome.COMPLETE]:,}", f"{share:.1%}"])
+        share = counts[WindowOutcome.COMPLETE] / counts.total()
+        rows.append([name, f"{counts.total():,}", f"{counts[WindowOutcome.COMPLETE]:,}", f"{share:.1%}"])
     print_table(["homes drop out", "cohort windows", "complete", "share"], rows)
 
 

@@ -11,12 +11,12 @@ from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
 from aggregator.service.runner import Service
-from aggregator.service.site import create_site
+from aggregator.service.site.folder import create_site
 from benchmarks.measuring import Row
 from common.clock import ManualClock
+from common.network.sockets import allow_connections
 from common.protocol.enrolment import Timing
 from common.protocol.keys import share_checks
-from common.sockets import allow_connections
 from tests.support.brokers import Broker, until
 from tests.support.wire import START, SetWind, enrol_members
 from thermostat.site.link import SiteLink

@@ -23,12 +23,12 @@ from typing import Any
 import numpy as np
 
 from aggregator.planning.exact import plan_exact
-from common.scenario.drivers import Conditions, between, draw_conditions
+from common.process.terminal import print_table
+from common.scenario.conditions import Conditions, between, draw_conditions
 from common.scenario.homes import draw_homes
 from common.scenario.schema import Scenario, load_scenario
-from common.terminal import print_table
 from thermostat.config import Config
-from thermostat.config.comfort import Comfort
+from thermostat.config.comfort import ComfortConfig
 from thermostat.controller import ControlSettings
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -183,7 +183,7 @@ def compare(data: Path, houses: int, seed: int) -> dict[str, dict[str, float]]:
         lowest = np.full_like(limits, scenario.scale.lowest)
         for label, setpoints in (("1 °F under it", limits), ("1 °F under the lowest limit", lowest)):
             table[f"GridLAB-D, {label}"] = measure(run(setpoints - HALF_DEADBAND_C), limits, conditions)
-        device = Config(comfort=Comfort(floor=scenario.scale.floor, limits=list(scenario.scale.limits))).control
+        device = Config(comfort=ComfortConfig(floor=scenario.scale.floor, limits=list(scenario.scale.limits))).control
         top = [(1.0, 0.0)] * houses
         for label, (settings, thresholds) in {
             "no signal": (device, None),

@@ -13,9 +13,9 @@ from typing import Any
 import gridlabd
 import numpy as np
 
-from common.guidance import Guidance
+from common.control.guidance import Guidance
 from thermostat.controller import Controller
-from thermostat.units import Unit
+from thermostat.units import TemperatureUnit
 
 STEP_S = 60
 
@@ -60,7 +60,7 @@ def run_houses(model: Any, job: dict[str, Any]) -> dict[str, Any]:
 
     for step in range(steps):
         now = float(step * STEP_S)
-        temp_c[step] = temps = [Unit.F.to_c(temp) for temp in read(model, names, "air_temperature")]
+        temp_c[step] = temps = [TemperatureUnit.F.to_c(temp) for temp in read(model, names, "air_temperature")]
         for house, limit in enumerate(limits[step].tolist()):
             if settings:
                 guidance = job["thresholds"] and Guidance(float(job["allowance"][step]), *job["thresholds"][house])
@@ -68,13 +68,13 @@ def run_houses(model: Any, job: dict[str, Any]) -> dict[str, Any]:
                 commanded[step, house] = on = controllers[house].step(now, limit, guidance)
                 change = ("system_mode", "COOL" if on else "OFF")
             else:
-                change = ("cooling_setpoint", str(Unit.F.from_c(limit)))
+                change = ("cooling_setpoint", str(TemperatureUnit.F.from_c(limit)))
             if change != written[house]:
                 model.set_property(names[house], *change)
                 written[house] = change
         advance(model)
         power_kw[step] = read(model, names, "hvac_load")
-        outdoor_c[step] = Unit.F.to_c(float(model.get_property("weather", "temperature")[1].split()[0]))
+        outdoor_c[step] = TemperatureUnit.F.to_c(float(model.get_property("weather", "temperature")[1].split()[0]))
     return {"temp_c": temp_c, "power_kw": power_kw, "commanded": commanded, "outdoor_c": outdoor_c}
 
 

@@ -13,15 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import plan_exact
 from aggregator.planning.learning.learner import Learner
-from aggregator.planning.offline_learning.rehearsal import Rehearsal, settings_for, uniform_plan, windows_in
-from aggregator.simulation.responses import measure_responses
-from common.scenario.drivers import between
+from aggregator.planning.offline_learning.offline_run import OfflineRun, settings_for, uniform_plan, windows_in
+from aggregator.planning.responses import measure_responses
+from aggregator.simulation.distribution import Distribution
+from common.process.terminal import print_table
+from common.scenario.conditions import between
 from common.scenario.homes import draw_homes
 from common.scenario.schema import Scenario, load_scenario
-from common.terminal import print_table
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SEEDS = 20
@@ -45,8 +45,8 @@ class Judge:
         return self._responses.cost(weights, self._gamma).total / self.optimum - 1
 
 
-def rehearse(scenario: Scenario, start: Distribution, windows: int, seed: int, **chosen: Any) -> Rehearsal:
-    return Rehearsal(scenario, Learner(start, settings_for(scenario, **chosen), seed), windows, seed)
+def learn_offline(scenario: Scenario, start: Distribution, windows: int, seed: int, **chosen: Any) -> OfflineRun:
+    return OfflineRun(scenario, Learner(start, settings_for(scenario, **chosen), seed), windows, seed)
 
 
 def spread(values: Iterable[float]) -> list[str]:
@@ -58,7 +58,7 @@ def markov_row(
 ) -> list[str]:
     windows, final, paid = windows_in(scenario, horizon), [], []
     for seed in range(seeds):
-        run = rehearse(scenario, start, windows, seed, **chosen)
+        run = learn_offline(scenario, start, windows, seed, **chosen)
         run.run(windows)
         final.append(judge.excess(run.learner.plan, scenario.fleet.homes))
         paid.append(np.mean(run.costs) / run.costs_of(judge.best).mean() - 1)
@@ -96,7 +96,7 @@ def change(_texas: Path) -> None:
     after = before.model_copy(update={"load": slower})
     judge, step, excesses = Judge(after), windows_in(before, 5000), []
     for seed in range(SEEDS // 2):
-        run = rehearse(before, uniform_plan(before), 6 * step, seed)
+        run = learn_offline(before, uniform_plan(before), 6 * step, seed)
         run.run(2 * step)
         run.change_homes(draw_homes(after, 512, seed))
         excesses.append([judge.excess(run.learner.plan, 512)])
@@ -113,7 +113,7 @@ def texas(path: Path) -> None:
     for homes in (1000, 240, 48, 24):
         scenario, figures = summer.with_homes(homes), []
         for seed in range(3):
-            run = rehearse(scenario, uniform_plan(scenario), 92 * DAY, seed)
+            run = learn_offline(scenario, uniform_plan(scenario), 92 * DAY, seed)
             run.run(92 * DAY)
             costs = (run.costs_of(uniform_plan(scenario)), np.array(run.costs), run.costs_of(run.learner.plan))
             best = run.costs_of(exact)[august].mean()
@@ -133,7 +133,7 @@ def surge(path: Path) -> None:
     for name, (first, second, phase) in (cases | {"at once": (old, new, 1), "phased in": (old, new, 96)}).items():
         peaks = []
         for hour in range(0, 24, 3):
-            run = rehearse(scenario, first, 5 * DAY, 0, phase_windows=phase)
+            run = learn_offline(scenario, first, 5 * DAY, 0, phase_windows=phase)
             run.learner.freeze()
             run.run(2 * DAY + 4 * hour)
             run.learner.adopt(second)

@@ -64,7 +64,7 @@ def summer_scenario(folder: Path) -> tuple[str, Path]:
             (folder / "data").symlink_to(Path(data).resolve())
         name, text = "texas.toml", (ROOT / "examples/texas.toml").read_text()
     else:
-        name, text = "synthetic.toml", (ROOT / "aggregator/demo/synthetic.toml").read_text()
+        name, text = "synthetic.toml", (ROOT / "examples/synthetic.toml").read_text()
         text = text.replace("homes = 200", "homes = 1000").replace("2025-07-31", "2025-10-01")
     (folder / name).write_text(text)
     return name, folder / name

@@ -5,14 +5,14 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import plan_exact
 from aggregator.planning.plan import write_plan
 from aggregator.simulation.baselines import compare_policies
-from aggregator.simulation.fleet import Fleet
+from aggregator.simulation.distribution import Distribution
+from aggregator.simulation.fleet import FleetSimulator
 from benchmarks.gridlabd_houses import time_gridlabd
 from benchmarks.measuring import ROOT, ZWIND, Row, run_process, seconds_of, side_by_side, summer_scenario
-from common.scenario.drivers import period_of
+from common.scenario.conditions import period_of
 from common.scenario.schema import load_scenario
 from common.scenario.seeds import rng_for
 
@@ -21,7 +21,7 @@ def simulator(folder: Path) -> Iterator[Row]:
     scenario, homes, steps = load_scenario(summer_scenario(folder)[1]), 10_000, 30 * 1440
 
     def ours() -> float:
-        fleet = Fleet.draw(scenario, homes, seed=0, slots=steps)
+        fleet = FleetSimulator.draw(scenario, homes, seed=0, slots=steps)
         fleet.assign(*Distribution.of([0.25, 0.5, 1.0]).sample(homes, rng_for(0, "thresholds")))
         return homes * steps / seconds_of(lambda: fleet.advance(steps))
 

@@ -76,8 +76,8 @@ def _peak_mb() -> float:
 
 
 def _read(path: Path, years: int) -> list[float]:
-    from common.scenario.series import read_series
-    from common.scenario.source import SeriesSource
+    from common.readers.series import read_series
+    from common.readers.source import SeriesSource
 
     before_mb, started_s = _peak_mb(), time.process_time()
     series = read_series(SeriesSource(file=path, column="wind", timezone=ZONE), "power")

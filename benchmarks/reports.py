@@ -11,11 +11,11 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
-from aggregator.service.history import Outcome
+from aggregator.service.collection.history import WindowOutcome
 from aggregator.service.runner import Service
 from benchmarks.measuring import Row, seconds_of
 from common.clock import ManualClock
-from common.mqtt import Message
+from common.network.mqtt import Message
 from tests.support.brokers import Broker, until
 from tests.support.wire import Wire
 
@@ -43,7 +43,7 @@ def throughput(folder: Path) -> Iterator[Row]:
             peer.append(HOMES / _bare_seconds(broker.port, reports))
             ours.append(HOMES / asyncio.run(_service_seconds(wire, broker.port, reports)))
             wire.restart()
-        assert {row.outcome for row in wire.rows()} == {Outcome.COMPLETE}
+        assert {row.outcome for row in wire.rows()} == {WindowOutcome.COMPLETE}
         wire.close()
     fast, bare = median(ours), median(peer)
     yield Row("reports a second, against a bare subscriber", f"{fast:,.0f}", f"{bare:,.0f}", fast / bare, 0.5, True)

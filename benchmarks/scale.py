@@ -17,11 +17,11 @@ from statistics import median
 
 import psutil
 
-from aggregator.service import history
-from aggregator.service.site import Site
+from aggregator.service.collection import history
+from aggregator.service.site.folder import Site
 from benchmarks.measuring import ROOT, ZWIND, seconds_of
-from common.sockets import free_port
-from common.terminal import print_table
+from common.network.sockets import free_port
+from common.process.terminal import print_table
 from tests.support.brokers import wait_until
 from tests.support.deployed import NATS_HOSTS, nats_node
 from tests.support.wire import Wire
@@ -44,7 +44,7 @@ def run_fleet(folder: Path, homes: int, windows: int, slot_s: int, streets: int,
         stack.callback(process.terminate)
         return psutil.Process(process.pid)
 
-    simulate = [sys.executable, "-m", "thermostat", "simulate", ROOT / "aggregator/demo/synthetic.toml"]
+    simulate = [sys.executable, "-m", "thermostat", "simulate", ROOT / "examples/synthetic.toml"]
     simulate += ["--folder", folder / "fleet"]
     commands = [[*simulate, "--homes", len(range(n, homes, streets)), "--prefix", f"s{n}"] for n in range(streets)]
     port, cluster = free_port(), ["--nats", *(f"--host={host}" for host in NATS_HOSTS)] if nats else []

@@ -16,7 +16,7 @@ RUN python3 -m venv /opt/zwind \
 FROM dependencies AS package
 COPY . .
 RUN /opt/zwind/bin/pip install --quiet --no-cache-dir --no-deps --root /package --no-warn-script-location . \
-    && install -D -m 644 -t /package/opt/zwind/share aggregator/demo/synthetic.toml
+    && install -D -m 644 -t /package/opt/zwind/share examples/synthetic.toml
 
 FROM ${BASE_IMAGE} AS runtime
 COPY --from=dependencies /opt/zwind /opt/zwind

@@ -6,6 +6,7 @@ from hypothesis import settings
 
 from tests.support.brokers import Broker
 from tests.support.commands import EXAMPLES
+from tests.support.installs import install, wheel
 from tests.support.wire import Wire
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
@@ -26,6 +27,13 @@ def texas(data_dir, tmp_path_factory):
     (folder / "data").symlink_to(data_dir)
     (folder / "texas.toml").write_text((EXAMPLES / "texas.toml").read_text())
     return folder / "texas.toml"
+
+
+@pytest.fixture(scope="session")
+def wheel_bin(tmp_path_factory):
+    """The commands of zwind as pip installs it from a wheel."""
+    folder = tmp_path_factory.mktemp("wheel")
+    return install(wheel(folder), folder / "venv")
 
 
 @pytest.fixture

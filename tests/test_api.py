@@ -1,9 +1,11 @@
+import os
 import re
+import sys
 
 import pytest
 
 import zwind
-from tests.support.commands import ROOT
+from tests.support.commands import ROOT, refusal, run
 
 PAGE = (ROOT / "docs" / "api.md").read_text()
 
@@ -25,3 +27,19 @@ def test_temperatures_are_not_taken_for_positions():
 
 def test_the_page_names_all_that_is_public():
     assert [name for name in zwind.__all__ if not re.search(rf"`{name}\b", PAGE)] == []
+
+
+def test_importing_it_loads_nothing_heavy_and_every_name_then_loads():
+    script = "import sys, zwind; print(sorted({'numpy', 'scipy', 'numba', 'pydantic'} & set(sys.modules)))"
+    assert run(sys.executable, "-c", script).stdout.strip() == "[]"
+    assert [getattr(zwind, name).__name__ for name in zwind.__all__] == zwind.__all__
+
+
+@pytest.mark.parametrize("own", ["common.py", "common/__init__.py"])
+def test_a_users_own_module_that_hides_ours_is_named(own, tmp_path):
+    (tmp_path / own).parent.mkdir(exist_ok=True)
+    (tmp_path / own).write_text("")
+    expected = f"{tmp_path / own.split('/')[0]} hides zwind's own package `common`. Rename it"
+    script = "import zwind\ntry: zwind.load_scenario\nexcept ImportError as error: print(error)"
+    assert expected in run(sys.executable, "-c", script, cwd=tmp_path).stdout
+    assert expected in refusal("zwind", "--help", env=os.environ | {"PYTHONPATH": str(tmp_path)})

@@ -1,15 +1,14 @@
-import os
 import re
 import shlex
-import shutil
 import subprocess
 from contextlib import ExitStack
 
 import pytest
 
-from common.sockets import free_port
+from common.network.sockets import free_port
 from tests.support.brokers import MOSQUITTO, wait_until
-from tests.support.commands import BIN, EXAMPLES, ROOT, run, run_json
+from tests.support.commands import ROOT, run, run_json
+from tests.support.installs import ELSEWHERE
 
 README = (ROOT / "README.md").read_text()
 BLOCKS = [block.splitlines() for block in re.findall(r"```sh\n(.*?)```", README, re.DOTALL)]
@@ -17,27 +16,27 @@ PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("deploy/**/*.md
 
 
 @pytest.mark.parametrize("block", [block for block in BLOCKS if block[0].startswith("zwind")], ids=lambda b: b[0][:24])
-def test_the_commands_that_it_shows_run(block, tmp_path):
-    shutil.copytree(EXAMPLES, tmp_path / "examples", ignore=shutil.ignore_patterns("data"))
-    for line in block:
-        done = run(*shlex.split(line, comments=True), cwd=tmp_path)
+def test_the_commands_that_it_shows_run_from_a_wheel_in_an_empty_folder(block, wheel_bin, tmp_path):
+    for line in ["zwind examples", *block]:
+        program, *arguments = shlex.split(line, comments=True)
+        done = run(wheel_bin / program, *arguments, cwd=tmp_path, env=ELSEWHERE)
         assert done.stdout or done.stderr, line
 
 
 @pytest.mark.skipif(not MOSQUITTO, reason="Mosquitto is not installed")
-def test_the_operators_terminals_bring_the_homes_in(tmp_path):
+def test_the_operators_terminals_bring_the_homes_in(wheel_bin, tmp_path):
     """On free ports, where the README has the default ones."""
-    (tmp_path / "examples").symlink_to(EXAMPLES)
     first, *rest = next(block for block in BLOCKS if block[0].startswith("zwind init"))
-    for line in [f"{first} --port {free_port()} --slot-s 1 --slots 2", *rest]:
-        run(*shlex.split(line), cwd=tmp_path)
+    for line in ["zwind examples", f"{first} --port {free_port()} --slot-s 1 --slots 2", *rest]:
+        program, *arguments = shlex.split(line)
+        run(wheel_bin / program, *arguments, cwd=tmp_path, env=ELSEWHERE)
     with ExitStack() as stack:
         for line in re.search(r"```console\n(.*?)```", README, re.DOTALL)[1].splitlines():
             program, *arguments = shlex.split(line)
-            env = os.environ | {"ZWIND_HTTP_PORT": "0"}
-            stack.callback(
-                stack.enter_context(subprocess.Popen([BIN / program, *arguments], cwd=tmp_path, env=env)).terminate
+            process = subprocess.Popen(
+                [wheel_bin / program, *arguments], cwd=tmp_path, env=ELSEWHERE | {"ZWIND_HTTP_PORT": "0"}
             )
+            stack.callback(stack.enter_context(process).terminate)
         assert wait_until(lambda: run_json("zwind", "status", cwd=tmp_path)["homes_online"] == 24, "the homes", 120)
 
 

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from common.clock import SystemClock
 from common.errors import InputError
-from common.mqtt import Connection
+from common.network.mqtt import Connection
 from thermostat.agent.brokers import home_broker, refuse_enrolled_broker, thermostat_id
 from thermostat.agent.local_socket import ask_agent
 from thermostat.agent.loop import site_status

@@ -1,14 +1,15 @@
 """Decide whether the compressor runs. Real, replayed and simulated homes all use this class.
 
 It does no I/O. Times are monotonic seconds. Readings are °C as a sensor gives them; limits and set points are in the
-cooling frame (see `common.scale`).
+cooling frame (see `common.control.scale`).
 """
 
 import math
 from dataclasses import dataclass
 from random import Random
 
-from common.control import (
+from common.control.guidance import Guidance
+from common.control.law import (
     BAND_C,
     FIRST_HOLD,
     PATIENCE_S,
@@ -18,8 +19,7 @@ from common.control import (
     policy_duty,
     setpoint_of,
 )
-from common.guidance import Guidance
-from common.scale import ComfortScale
+from common.control.scale import ComfortScale
 
 
 @dataclass(frozen=True, slots=True)

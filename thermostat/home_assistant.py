@@ -4,13 +4,13 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from common.documents import validate
 from common.errors import InputError
-from common.mqtt import Message
+from common.network.mqtt import Message
+from common.readers.documents import validate
 from thermostat.config.parts import HomeAssistant
 from thermostat.household import Household
 from thermostat.overrides import Request
-from thermostat.units import Unit
+from thermostat.units import TemperatureUnit
 
 
 class HomeAssistantDevice:
@@ -51,7 +51,7 @@ class HomeAssistantDevice:
             "temperature_unit": config.unit,
             "min_temp": coolest,
             "max_temp": warmest,
-            "temp_step": 0.5 if config.unit is Unit.C else 1.0,
+            "temp_step": 0.5 if config.unit is TemperatureUnit.C else 1.0,
             "precision": 0.1,
             "mode_command_topic": f"{self._base}/set/mode",
             "preset_mode_command_topic": f"{self._base}/set/preset",

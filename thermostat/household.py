@@ -5,8 +5,8 @@
 
 from random import Random
 
+from common.control.guidance import Guidance
 from common.errors import InputError
-from common.guidance import Guidance
 from thermostat.config import ROOM_RANGE_C, Config
 from thermostat.controller import Controller
 from thermostat.hardware.output import Output

@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from common.documents import Section, read_json, validate
+from common.readers.documents import Section, read_json, validate
 
 MAX_DURATION_S = 366 * 86_400
 

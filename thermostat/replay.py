@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from random import Random
 
-from common.guidance import Guidance
+from common.control.guidance import Guidance
 from common.protocol.messages import DEFAULT_TTL_S
 from thermostat.config import Config
 from thermostat.household import Household

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from common.delimited import Row, detect_delimiter, split_rows
 from common.errors import InputError
-from common.numerals import UnclearDecimalError, decimal_mark, is_missing, parse_number
-from common.text import read_text
-from thermostat.units import Unit
+from common.readers.delimited import Row, detect_delimiter, split_rows
+from common.readers.numerals import UnclearDecimalError, decimal_mark, is_missing, parse_number
+from common.readers.text import read_text
+from thermostat.units import TemperatureUnit
 
 COLUMNS = ("seconds", "temperature", "allowance")
 MAX_BYTES = 50_000_000
@@ -27,7 +27,7 @@ class Sample(NamedTuple):
     allowance: float | None
 
 
-def read_trace(path: Path, unit: Unit) -> list[Sample]:
+def read_trace(path: Path, unit: TemperatureUnit) -> list[Sample]:
     text = read_text(path, max_bytes=MAX_BYTES)
     delimiter = detect_delimiter(text)
     rows = list(_data_rows(split_rows(text, delimiter, path), path, unit))
@@ -52,7 +52,7 @@ def read_trace(path: Path, unit: Unit) -> list[Sample]:
     return samples
 
 
-def _data_rows(rows: Iterator[Row], path: Path, unit: Unit) -> Iterator[Row]:
+def _data_rows(rows: Iterator[Row], path: Path, unit: TemperatureUnit) -> Iterator[Row]:
     """The three cells of each row, in the order of COLUMNS."""
     header = _find_header(rows, path, unit)
     indices = [header.index(column) for column in COLUMNS]
@@ -65,7 +65,7 @@ def _data_rows(rows: Iterator[Row], path: Path, unit: Unit) -> Iterator[Row]:
         yield line, [cells[index] if index < len(cells) else "" for index in indices]
 
 
-def _find_header(rows: Iterator[Row], path: Path, unit: Unit) -> list[str]:
+def _find_header(rows: Iterator[Row], path: Path, unit: TemperatureUnit) -> list[str]:
     missing = list(COLUMNS)
     for line, cells in rows:
         names = [_column_name(cell) for cell in cells]
@@ -97,7 +97,7 @@ def _seconds(cell: str, mark: str) -> float:
     return seconds
 
 
-def _temp_c(cell: str, mark: str, unit: Unit) -> float | None:
+def _temp_c(cell: str, mark: str, unit: TemperatureUnit) -> float | None:
     if not cell:
         return None
     if written := re.fullmatch(r"(.*\d)\s*[°º]?\s*([CF])", cell):

@@ -4,7 +4,7 @@ Each public module here holds one command, named as the module, in a function `c
 inside that function, so that `zwind --help` stays quick.
 """
 
-from common.terminal import add_commands, new_app, run_app
+from common.process.terminal import add_commands, new_app, run_app
 
 
 def main() -> None:

@@ -28,7 +28,7 @@ Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a 
 def open_scenario(
     path: Path, homes: int | None, start: dt.datetime | None, end: dt.datetime | None, gamma: float | None = None
 ) -> "Scenario":
-    from common.scenario.drivers import between
+    from common.scenario.conditions import between
     from common.scenario.schema import load_scenario
 
     scenario = load_scenario(path).with_homes(homes)

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from aggregator.cli._site import DEFAULT_SITE, SiteFolder
-from common.terminal import JsonFlag, print_json
+from common.process.terminal import JsonFlag, print_json
 
 
 def command(
@@ -15,7 +15,7 @@ def command(
 ) -> None:
     """Copy the whole site to one file, while it runs."""
     from aggregator.service.deployment.backup import back_up
-    from aggregator.service.site import Site
+    from aggregator.service.site.folder import Site
 
     manifest = back_up(Site(site), file, overwrite=force)
     if as_json:

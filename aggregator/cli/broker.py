@@ -13,7 +13,7 @@ def command(
     import ipaddress
 
     from aggregator.service.deployment.mosquitto import run_mosquitto
-    from aggregator.service.site import Site
+    from aggregator.service.site.folder import Site
     from common.errors import InputError
 
     try:

@@ -7,7 +7,7 @@ import typer
 
 from aggregator.cli._scenario import Gamma, Report, ScenarioPath, check_output, open_scenario
 from common.errors import naming
-from common.terminal import JsonFlag, Seed, print_json, print_table, progress
+from common.process.terminal import JsonFlag, Seed, print_json, print_table, progress
 
 if TYPE_CHECKING:
     from aggregator.full_information.privacy import PrivacyPrice

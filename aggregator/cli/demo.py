@@ -8,7 +8,7 @@ import typer
 
 from aggregator.cli._scenario import Soft, check_output, open_scenario
 from common.errors import InputError
-from common.terminal import JsonFlag, Seed, print_json, print_table
+from common.process.terminal import JsonFlag, Seed, print_json, print_table
 
 if TYPE_CHECKING:
     from aggregator.demo.run import Demo
@@ -37,7 +37,7 @@ def command(
     """Run the whole loop on this machine: broker, aggregator and simulated homes."""
     import signal
 
-    from common.mqtt import Address
+    from common.network.mqtt import Address
 
     if not 0 < days <= 366:
         raise InputError(f"--days: {days:g} is out of range. Give more than 0 and at most 366.")
@@ -45,7 +45,8 @@ def command(
     # A request to stop cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
-    from aggregator.demo.run import SYNTHETIC, finished_demo
+    from aggregator.demo.run import finished_demo
+    from aggregator.examples import SYNTHETIC
     from aggregator.web.reports.simulation import write_simulation_report
 
     path = path or SYNTHETIC

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from aggregator.cli._site import DEFAULT_SITE, Registrar, SiteFolder
-from common.terminal import JsonFlag, print_json
+from common.process.terminal import JsonFlag, print_json
 
 
 def command(
@@ -15,8 +15,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Enrol homes. Each gets an enrolment file beside its request."""
-    from aggregator.service.enrolment import enrol_files
-    from aggregator.service.site import Site
+    from aggregator.service.enrolment.registrar import enrol_files
+    from aggregator.service.site.folder import Site
     from common.protocol.enrolment import ENROLMENT_SUFFIX
 
     files = enrol_files(Site(site), requests, registrar_path=registrar, replace=replace)

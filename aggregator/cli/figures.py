@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from aggregator.cli._scenario import check_output
-from common.terminal import JsonFlag, Seed, print_json, print_table, progress
+from common.process.terminal import JsonFlag, Seed, print_json, print_table, progress
 
 
 def command(

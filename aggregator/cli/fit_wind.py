@@ -8,7 +8,7 @@ import typer
 from aggregator.cli._scenario import Report, check_output
 from common.errors import InputError
 from common.files import write_atomically
-from common.terminal import JsonFlag, print_json, print_table
+from common.process.terminal import JsonFlag, print_json, print_table
 
 if TYPE_CHECKING:
     from aggregator.planning.wind_fit import WindFit
@@ -40,8 +40,8 @@ def command(
     from aggregator.planning.wind_fit import fit_wind, fit_wind_file
     from aggregator.web.reports.tables import level_table
     from common.clock import HOUR_S
+    from common.readers.source import SeriesSource
     from common.scenario.schema import MarkovWind, load_scenario
-    from common.scenario.source import SeriesSource
 
     if any(path.exists() and source.exists() and path.samefile(source) for path in (output, report) if path):
         raise InputError(f"{source}: this is an input of the command. Write to another file.")

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from aggregator.cli._site import DEFAULT_SITE
-from common.terminal import JsonFlag, print_json
+from common.process.terminal import JsonFlag, print_json
 
 
 def command(
@@ -23,11 +23,11 @@ def command(
     """Make a site: its keys, database, settings and a secured broker."""
     import shlex
 
-    from aggregator.service.deployment.founding import found_on_broker, found_with_broker
-    from common.documents import validate
+    from aggregator.service.deployment.new_site import new_site_on_broker, new_site_with_broker
     from common.errors import InputError
     from common.protocol.enrolment import Timing
     from common.protocol.topics import check_name
+    from common.readers.documents import validate
 
     folder = named or folder
     if folder.is_file():
@@ -40,10 +40,10 @@ def command(
         raise InputError("--broker names a broker of your own: leave out --host, --port and --nats.")
     timing = validate(Timing, {"slot_s": slot_s, "slots": slots}, "--slot-s and --slots")
     if broker:
-        site = found_on_broker(folder, site_id, timing, name, broker)
+        site = new_site_on_broker(folder, site_id, timing, name, broker)
     else:
         kind = "nats" if nats else "mosquitto"
-        site = found_with_broker(folder, site_id, timing, name, kind, host or [], port or 8883)
+        site = new_site_with_broker(folder, site_id, timing, name, kind, host or [], port or 8883)
     token_path = site.secrets_folder / "zwind_token"
     if as_json:
         paths = {"folder": folder, "settings": site.settings_path, "token_file": token_path}

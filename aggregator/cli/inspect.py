@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from common.errors import InputError
-from common.terminal import JsonFlag, print_json
+from common.process.terminal import JsonFlag, print_json
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -63,10 +63,10 @@ def command(
     """
     keys = {key: value for key, value in locals().items() if value is not None and key != "json"}
 
-    from common.documents import validate
-    from common.scenario.series import read_file
-    from common.scenario.series.summary import summarize
-    from common.scenario.source import SeriesSource
+    from common.readers.documents import validate
+    from common.readers.series import read_file
+    from common.readers.series.summary import summarize
+    from common.readers.source import SeriesSource
 
     source = validate(SeriesSource, keys | {"where": _filters(where or [])}, file)
     summary = summarize(read_file(source), source)

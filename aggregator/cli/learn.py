@@ -9,7 +9,7 @@ import typer
 
 from aggregator.cli._scenario import Gamma, HomeCount, Report, ScenarioPath, check_output, open_scenario
 from common.errors import InputError
-from common.terminal import JsonFlag, Seed, print_json, print_table, progress
+from common.process.terminal import JsonFlag, Seed, print_json, print_table, progress
 
 if TYPE_CHECKING:
     from aggregator.planning.offline_learning.learning_curve import LearningCurve
@@ -66,7 +66,7 @@ def command(
     check_output(report, scenario, path, plan)
 
     from aggregator.planning.offline_learning.learning_curve import learn
-    from aggregator.planning.offline_learning.rehearsal import settings_for, uniform_plan, windows_in
+    from aggregator.planning.offline_learning.offline_run import settings_for, uniform_plan, windows_in
     from aggregator.planning.plan import read_plan, write_plan
 
     lengths = {f"{name}_windows": windows_in(scenario, time) for name, time in times.items() if time is not None}
@@ -89,9 +89,9 @@ def command(
 
 
 def _period_windows(scenario: "Scenario") -> int | None:
-    from aggregator.planning.offline_learning.rehearsal import windows_in
+    from aggregator.planning.offline_learning.offline_run import windows_in
     from aggregator.simulation.long_run import has_long_run
-    from common.scenario.drivers import period_of
+    from common.scenario.conditions import period_of
 
     if has_long_run(scenario) and scenario.period is None:
         return None

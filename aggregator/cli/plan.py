@@ -8,7 +8,7 @@ import typer
 
 from aggregator.cli._scenario import End, Gamma, HomeCount, ScenarioPath, Soft, Start, check_output, open_scenario
 from common.errors import InputError, naming
-from common.terminal import JsonFlag, Seed, print_json, print_table, progress
+from common.process.terminal import JsonFlag, Seed, print_json, print_table, progress
 
 if TYPE_CHECKING:
     from aggregator.planning.plan import Plan

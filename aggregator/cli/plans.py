@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from aggregator.cli._site import DEFAULT_SITE, SiteFolder
-from common.terminal import JsonFlag, print_json, print_table
+from common.process.terminal import JsonFlag, print_json, print_table
 
 
 def command(
@@ -20,8 +20,8 @@ def command(
     import time
 
     from aggregator.planning.plan import read_plan
-    from aggregator.service.plans import adopt_plan, plan_summary, recent_plans, return_to_plan
-    from aggregator.service.site import Site
+    from aggregator.service.site.folder import Site
+    from aggregator.service.thresholds.plans import adopt_plan, plan_summary, recent_plans, return_to_plan
     from common.errors import InputError
 
     if load and back_to is not None:

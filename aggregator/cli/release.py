@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from aggregator.cli._site import DEFAULT_SITE, SiteFolder
-from common.terminal import JsonFlag, print_json
+from common.process.terminal import JsonFlag, print_json
 
 
 def command(
@@ -12,7 +12,7 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """In an emergency, return all homes to their own schedules, staggered."""
-    from aggregator.service.site import Site
+    from aggregator.service.site.folder import Site
 
     with Site(site).open_store() as store:
         store.switch("released", not end)

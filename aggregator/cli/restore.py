@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from aggregator.cli._site import DEFAULT_SITE, Registrar, SiteFolder
-from common.terminal import JsonFlag, print_json
+from common.process.terminal import JsonFlag, print_json
 
 
 def command(
@@ -18,7 +18,7 @@ def command(
     import sys
 
     from aggregator.service.deployment.backup import restore
-    from aggregator.service.site import Site
+    from aggregator.service.site.folder import Site
 
     done = restore(file, Site(site), overwrite=force, registrar_path=registrar)
     if not done.new_keys:

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from aggregator.cli._site import DEFAULT_SITE, SiteFolder
-from common.terminal import JsonFlag, print_json
+from common.process.terminal import JsonFlag, print_json
 
 
 def command(
@@ -12,8 +12,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Remove homes from the site, and bar their keys."""
-    from aggregator.service.enrolment import revoke
-    from aggregator.service.site import Site
+    from aggregator.service.enrolment.registrar import revoke
+    from aggregator.service.site.folder import Site
 
     revoke(Site(site), homes)
     if as_json:

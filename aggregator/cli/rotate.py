@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from aggregator.cli._site import DEFAULT_SITE, Registrar, SiteFolder
-from common.terminal import JsonFlag, print_json
+from common.process.terminal import JsonFlag, print_json
 
 
 class Secret(StrEnum):
@@ -35,7 +35,7 @@ def command(
     import os
 
     from aggregator.service.deployment import rotation
-    from aggregator.service.site import Site
+    from aggregator.service.site.folder import Site
     from common.errors import InputError
 
     if secret in (Secret.TOKEN, Secret.PASSWORD) and os.environ.get(variable := f"ZWIND_{secret.name}"):

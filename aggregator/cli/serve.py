@@ -36,9 +36,9 @@ def command(
     import sys
 
     from aggregator.service.daemon import plan_first, serve
-    from aggregator.service.site import Site
+    from aggregator.service.site.folder import Site
     from aggregator.web.dashboard.server import serving_dashboard
-    from common.logs import structured_logs
+    from common.process.logs import structured_logs
 
     opened = Site(site)
     settings = opened.settings
@@ -53,4 +53,4 @@ def command(
     ):
         if scenario:
             plan_first(opened, scenario, soft=soft)
-        asyncio.run(serve(opened, dashboard.pulse))
+        asyncio.run(serve(opened, dashboard.heartbeat))

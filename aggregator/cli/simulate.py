@@ -18,7 +18,7 @@ from aggregator.cli._scenario import (
     open_scenario,
 )
 from common.errors import InputError, naming
-from common.terminal import JsonFlag, Seed, print_json, print_table, progress
+from common.process.terminal import JsonFlag, Seed, print_json, print_table, progress
 
 if TYPE_CHECKING:
     from aggregator.simulation.baselines import Comparison
@@ -76,7 +76,7 @@ def command(
 
 
 def _document(comparison: "Comparison") -> dict[str, Any]:
-    from common.scenario.drivers import period_of
+    from common.scenario.conditions import period_of
 
     scenario = comparison.conditions.scenario
     return {

@@ -6,7 +6,7 @@ import typer
 
 from aggregator.cli._scenario import Report, ScenarioPath, check_output
 from common.errors import naming
-from common.terminal import JsonFlag, print_json, print_table
+from common.process.terminal import JsonFlag, print_json, print_table
 
 
 def command(
@@ -21,7 +21,7 @@ def command(
     The figures come from the boundary-value problem, with no simulation. A house is taken as an ideal load.
     """
     from aggregator.planning.paper.stationary import stationary_law
-    from aggregator.planning.plan import Cost
+    from aggregator.simulation.cost import Cost
     from common.scenario.schema import load_scenario
 
     scenario = load_scenario(path)

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from aggregator.cli._site import DEFAULT_SITE, SiteFolder
-from common.terminal import JsonFlag, print_json, print_table
+from common.process.terminal import JsonFlag, print_json, print_table
 
 
 def command(
@@ -14,10 +14,10 @@ def command(
     """Show how the site is doing."""
     import time
 
-    from aggregator.service.registry import read_homes
-    from aggregator.service.site import Site
+    from aggregator.service.enrolment.registry import read_homes
+    from aggregator.service.site.folder import Site
     from aggregator.service.status import noted_live, site_status
-    from common.logs import printable
+    from common.process.logs import printable
 
     with Site(site).open_store() as store:
         status = site_status(store, Site(site).settings.name, noted_live(store, time.time()))

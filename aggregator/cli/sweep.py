@@ -6,7 +6,7 @@ import typer
 
 from aggregator.cli._scenario import End, HomeCount, Report, ScenarioPath, Soft, Start, check_output, open_scenario
 from common.errors import naming
-from common.terminal import JsonFlag, Seed, print_json, print_table, progress
+from common.process.terminal import JsonFlag, Seed, print_json, print_table, progress
 
 
 def command(

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from aggregator.demo.child import child_process
-from common.sockets import free_port, is_listening
+from common.network.sockets import free_port, is_listening
 
 _START_S = 60.0
 

@@ -8,8 +8,8 @@ from subprocess import Popen
 from typing import Any
 
 from aggregator.demo.child import child_process
-from aggregator.service.enrolment import enrol_files
-from aggregator.service.site import Site
+from aggregator.service.enrolment.registrar import enrol_files
+from aggregator.service.site.folder import Site
 
 
 class SimulatedHomes:

@@ -9,17 +9,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from aggregator.demo.agreement import live_and_simulated
-from aggregator.demo.conductor import Conductor, Records
-from aggregator.demo.stage import Stage, staged
-from aggregator.planning.distribution import Distribution
+from aggregator.demo.site import DemoSite, demo_site
+from aggregator.demo.stepper import Records, Stepper
 from aggregator.planning.exact import best_distributions
+from aggregator.service.heartbeat import Heartbeat
 from aggregator.simulation.baselines import Comparison, check_comparison, compare_policies
-from aggregator.web.dashboard.pulse import Pulse
+from aggregator.simulation.distribution import Distribution
 from aggregator.web.dashboard.server import serving_dashboard
+from common.process.terminal import progress
 from common.scenario.schema import Scenario
-from common.terminal import progress
-
-SYNTHETIC = Path(__file__).with_name("synthetic.toml")
 
 
 @dataclass(frozen=True)
@@ -39,27 +37,27 @@ def finished_demo(
     check_comparison(scenario)
     token = secrets.token_hex(8)
     with (
-        staged(path, scenario.fleet.homes, days, seed, broker_url) as stage,
-        serving_dashboard(stage.site, "127.0.0.1", 0, demo_token=token) as dashboard,
+        demo_site(path, scenario.fleet.homes, days, seed, broker_url) as setup,
+        serving_dashboard(setup.site, "127.0.0.1", 0, demo_token=token) as dashboard,
     ):
         url = f"{dashboard.url}#token={token}"
         print(f"Dashboard: {url}", file=sys.stderr, flush=True)
         with progress("Planning") as show:
             [(planned, cost)] = best_distributions(scenario, [scenario.cost.gamma], soft, seed, show)
-        stage.adopt(planned, "exact-soft" if soft else "exact", cost.total)
-        records = asyncio.run(_live(stage, dashboard.pulse))
-        agreement = live_and_simulated(stage, records, seed)
+        setup.adopt(planned, "exact-soft" if soft else "exact", cost.total)
+        records = asyncio.run(_live(setup, dashboard.heartbeat))
+        agreement = live_and_simulated(setup, records, seed)
         with progress("Simulating the baselines") as show:
             comparison = compare_policies(scenario, planned, seed=seed, progress=show)
         yield Demo(planned, comparison, records, agreement, url)
 
 
-async def _live(stage: Stage, pulse: Pulse) -> Records:
-    async with stage.new_service() as service, pulse.following(service):
-        conductor = Conductor(service, stage.homes, stage.clock)
-        await conductor.start()
-        with progress(f"Running {stage.homes.count:,} homes over MQTT") as show:
-            for window in range(stage.windows):
-                await conductor.run_window()
-                show((window + 1) / stage.windows)
-    return conductor.records
+async def _live(setup: DemoSite, heartbeat: Heartbeat) -> Records:
+    async with setup.new_service() as service, heartbeat.following(service):
+        stepper = Stepper(service, setup.homes, setup.clock)
+        await stepper.start()
+        with progress(f"Running {setup.homes.count:,} homes over MQTT") as show:
+            for window in range(setup.windows):
+                await stepper.run_window()
+                show((window + 1) / setup.windows)
+    return stepper.records

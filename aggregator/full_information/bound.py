@@ -47,13 +47,13 @@ def certified_cost(problem: CentralProblem, axis: Floats, value: Floats) -> floa
     wind, limit = plant.wind[:, None], plant.limit[:, None]
     slope = np.diff(value) / np.diff(axis)
     power = np.where(slope > 0, np.minimum(plant.rated_power, wind + plant.effect * slope / 2), 0.0)
-    steering = np.maximum(0.0, power - wind) ** 2 + slope * (plant.drive - plant.effect * power)
+    assigner = np.maximum(0.0, power - wind) ** 2 + slope * (plant.drive - plant.effect * power)
     switching = problem.generator @ value
     # With discomfort replaced by its tangent, which lies below it, all is linear in a cell and least at an end.
     excess = np.maximum(0.0, axis[:-1] - limit)
     least = np.inf
     for end in (slice(None, -1), slice(1, None)):
         discomfort = excess**2 + 2 * excess * (axis[end] - axis[:-1])
-        rate = steering - slope * plant.leak * axis[end] + switching[:, end] + plant.discomfort_weight * discomfort
+        rate = assigner - slope * plant.leak * axis[end] + switching[:, end] + plant.discomfort_weight * discomfort
         least = min(least, float(rate.min()))
     return max(0.0, least)

@@ -7,7 +7,7 @@ import numpy as np
 
 from aggregator.full_information import loop_kernel
 from aggregator.full_information.hjb import HjbSolution
-from aggregator.full_information.loop_kernel import TABLE, Controller, run_loop
+from aggregator.full_information.loop_kernel import TABLE, CentralController, run_loop
 from aggregator.full_information.problem import CentralProblem
 from common.arrays import Floats
 from common.errors import InputError
@@ -37,7 +37,7 @@ class CentralPolicy:
 
     name: str
     problem: CentralProblem
-    controller: Controller
+    controller: CentralController
     start: Floats
     horizon: float | None
 
@@ -87,7 +87,7 @@ class Trajectory:
     grid: Floats
 
 
-def table_controller(solution: HjbSolution, kind: int = TABLE) -> Controller:
+def table_controller(solution: HjbSolution, kind: int = TABLE) -> CentralController:
     """The solution as the kernel takes it."""
     problem, grid = solution.problem, solution.grid
     scale = problem.scenario.scale
@@ -96,7 +96,7 @@ def table_controller(solution: HjbSolution, kind: int = TABLE) -> Controller:
         # A longer stride would carry a load over the nodes at which the policy changes its mind.
         stride = min(stride, float(np.diff(grid.axis).max()))
     table = (grid.axis, grid.node_at.ravel(), _oriented(solution), solution.stage_ends)
-    return Controller(
+    return CentralController(
         kind, stride / problem.top_speed, math.inf, *table, solution.value, problem.generator @ solution.value
     )
 

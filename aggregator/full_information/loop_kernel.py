@@ -12,7 +12,7 @@ import numpy as np
 from aggregator.full_information.problem import Plant
 from aggregator.simulation.compiled import inlined, kernel
 from common.arrays import Floats, Integers
-from common.physics import response_s
+from common.control.physics import response_s
 from common.scenario.chains import Levels
 
 TABLE, COOLEST_OUTSIDE, BY_RANK = range(3)
@@ -20,7 +20,7 @@ GRID_SQUARE, DISCOMFORT, VIOLATION, GRID, AT_TOP, NOISE = range(6)
 """The integrals that a run returns. The last has mean 0, and follows the luck of the switches."""
 
 
-class Controller(NamedTuple):
+class CentralController(NamedTuple):
     """A table of powers over a grid, as in `HjbSolution`, and how to use it.
 
     TABLE gives each load its power at the nearest node. The rules look up a one-load table at the fleet's mean
@@ -42,7 +42,13 @@ class Controller(NamedTuple):
 
 @kernel
 def run_loop(
-    plant: Plant, control: Controller, temps: Floats, switches: Floats, modes: Levels, span: Floats, trace: Floats
+    plant: Plant,
+    control: CentralController,
+    temps: Floats,
+    switches: Floats,
+    modes: Levels,
+    span: Floats,
+    trace: Floats,
 ) -> Floats:
     """Advance the sorted `temps` from span[0] to span[1], and return the integrals.
 

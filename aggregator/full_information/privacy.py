@@ -8,11 +8,11 @@ from aggregator.full_information.closed_loop import CentralPolicy, optimal_polic
 from aggregator.full_information.hjb import HjbSolution, solve_hjb
 from aggregator.full_information.problem import CentralProblem
 from aggregator.full_information.rules import MAX_GROUPS, paper_rule
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import best_distributions
 from aggregator.planning.paper.closed_form import solve_closed_form
 from aggregator.planning.paper.finite import plan_finite
-from aggregator.simulation.costs import distribution_cost, fleet_cost
+from aggregator.simulation.distribution import Distribution
+from aggregator.simulation.evaluation import distribution_cost, fleet_cost
 from common.errors import InputError
 from common.progress import Progress, no_progress, part_of
 from common.scenario.schema import HouseLoad, LinearLoad, MarkovWind, Scenario

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from aggregator.planning.paper.markov_model import MarkovModel, check_alike, refuse
 from common.arrays import Floats
+from common.control.physics import drift
 from common.errors import InputError
-from common.physics import drift
 from common.scenario.schema import Scenario, check_homes
 
 Model = Literal["cvp", "variance", "hard", "stv"]
@@ -26,7 +26,7 @@ MAX_CAP_SPANS = 100.0
 class Plant(NamedTuple):
     """A problem as the compiled kernels take it, in the cooling frame and the scenario's unit of time.
 
-    Each load follows `common.physics`, with any power up to `rated_power`, between `floor` and `top`.
+    Each load follows `common.control.physics`, with any power up to `rated_power`, between `floor` and `top`.
     A mode is a pair of wind and comfort levels; `wind` (power per home) and `limit` have one entry for each.
     """
 

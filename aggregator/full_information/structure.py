@@ -32,7 +32,7 @@ class PairStructure:
         Where that is clearly negative: spreading the same heat unevenly pays.
     """
 
-    steering: NDArray[np.int8]
+    assigner: NDArray[np.int8]
     free: Mask
     curvature: Floats
     concave: Mask
@@ -40,7 +40,7 @@ class PairStructure:
     @property
     def shares(self) -> dict[str, float]:
         """The shares of the free states that are driven apart, are driven together, and are concave."""
-        marks = {"apart": self.steering == APART, "together": self.steering == TOGETHER, "concave": self.concave}
+        marks = {"apart": self.assigner == APART, "together": self.assigner == TOGETHER, "concave": self.concave}
         return {name: float((mark & self.free).sum() / max(1, self.free.sum())) for name, mark in marks.items()}
 
 
@@ -64,7 +64,7 @@ def pair_structure(solution: HjbSolution) -> PairStructure:
     free = (plant.floor < cooler) & (cooler < hotter) & (hotter < ceiling[:, None])
     free &= (plant.has_grid | (plant.wind > 0))[:, None]
     lead = solution.power[0, :, :, 0] - solution.power[0, :, :, 1]
-    steering = np.where(free & (np.abs(lead) > 1e-6 * plant.rated_power), np.sign(lead), NEITHER).astype(np.int8)
+    assigner = np.where(free & (np.abs(lead) > 1e-6 * plant.rated_power), np.sign(lead), NEITHER).astype(np.int8)
 
     def across(field: Floats) -> Floats:
         first, second = np.gradient(field, grid.axis, grid.axis, axis=(1, 2), edge_order=2)
@@ -72,4 +72,4 @@ def pair_structure(solution: HjbSolution) -> PairStructure:
 
     curvature = across(across(solution.cost_to_go))
     flat = _FLAT * np.ptp(solution.value) / (plant.top - plant.floor) ** 2
-    return PairStructure(steering[:, grid.node_at], free[:, grid.node_at], curvature, curvature < -flat)
+    return PairStructure(assigner[:, grid.node_at], free[:, grid.node_at], curvature, curvature < -flat)

@@ -8,15 +8,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aggregator.planning.distribution import Distribution
-from aggregator.planning.plan import Cost, Plan
-from aggregator.simulation.costs import PRECISION, estimate, large_fleets
+from aggregator.planning.plan import Plan
+from aggregator.planning.responses import SWITCHES, measure_responses
+from aggregator.simulation.cost import Cost
+from aggregator.simulation.distribution import Distribution
+from aggregator.simulation.evaluation import PRECISION, estimate, large_fleets
 from aggregator.simulation.long_run import has_long_run
-from aggregator.simulation.responses import SWITCHES, measure_responses
 from aggregator.simulation.runs import are_alike
 from common.arrays import Floats
+from common.control.scale import MAX_RAMP
 from common.progress import Progress, no_progress, part_of
-from common.scale import MAX_RAMP
 from common.scenario.schema import Scenario
 from common.scenario.seeds import other_seed
 
@@ -51,8 +52,8 @@ def plan_exact(
     """
     gamma = scenario.cost.gamma
     [(distribution, predicted)] = best_distributions(scenario, [gamma], soft, seed, part_of(progress, 0, 2))
-    lineup = large_fleets(scenario, [distribution], seed)
-    [(outcome, standard_error, _)] = estimate(scenario, lineup, seed, precision, part_of(progress, 1, 2))
+    grouped = large_fleets(scenario, [distribution], seed)
+    [(outcome, standard_error, _)] = estimate(scenario, grouped, seed, precision, part_of(progress, 1, 2))
     figures = {"grid_mean": outcome.grid_mean, "load_mean": outcome.load_mean}
     if scenario.is_metered:
         figures |= {"own_grid_mean": outcome.own_grid_mean, "own_grid_mean_square": outcome.own_grid_mean_square}

@@ -3,35 +3,24 @@
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from aggregator.planning.distribution import Distribution
+from aggregator.simulation.cost import Cost
+from aggregator.simulation.distribution import Distribution, thresholds_at
 from common.arrays import Floats
-from common.documents import Section, read_json, validate
+from common.control.scale import MAX_RAMP, ComfortScale
 from common.errors import InputError
 from common.files import write_atomically
-from common.scale import MAX_RAMP, ComfortScale
+from common.readers.documents import Section, read_json, validate
 from common.scenario.seeds import rng_for
 
 VERSION = 1
 MAX_CANDIDATES = 100_000
 MAX_PLAN_BYTES = 1_000_000_000
 """Room for the thresholds of the largest fleet, which `zwind plan --json` prints."""
-
-
-class Cost(NamedTuple):
-    """Per home: the mean square of grid power, the mean discomfort, and total = power + gamma · discomfort."""
-
-    power: float
-    discomfort: float
-    total: float
-
-    @classmethod
-    def of(cls, power: float, discomfort: float, gamma: float) -> "Cost":
-        return cls(float(power), float(discomfort), float(power + gamma * discomfort))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,24 +57,19 @@ class Plan:
         return written_thresholds_at(self.scale, positions), ramps * self.scale.ramp_width(1.0)
 
 
-def thresholds_at(scale: ComfortScale, positions: Floats) -> Floats:
-    """`ComfortScale.threshold` for many positions at once."""
-    return np.interp(positions, [0.0, 0.5, 1.0], [scale.floor, scale.lowest, scale.highest])
-
-
 def written_thresholds_at(scale: ComfortScale, positions: Floats) -> Floats:
     """The same out of the cooling frame, as a scenario writes them."""
     # Adding 0 turns the -0.0 of a heating scale into 0.0.
     return scale.sign * thresholds_at(scale, positions) + 0.0
 
 
-class _Cost(Section):
+class _StoredCost(Section):
     power: float
     discomfort: float
     total: float
 
 
-class _Comfort(Section):
+class _StoredComfort(Section):
     mode: Literal["cool", "heat"]
     bound: float
     limits: list[float] = Field(min_length=1)
@@ -103,10 +87,10 @@ class _PlanFile(Section):
     method: str = Field(pattern=r"^[\w .-]{1,60}$")
     seed: int = Field(ge=0)
     gamma: float = Field(ge=0)
-    comfort: _Comfort
+    comfort: _StoredComfort
     candidates: list[_Candidate] = Field(min_length=1, max_length=MAX_CANDIDATES)
-    cost: _Cost
-    predicted_cost: _Cost | None = None
+    cost: _StoredCost
+    predicted_cost: _StoredCost | None = None
     figures: dict[str, float] = Field(default_factory=dict)
 
     @model_validator(mode="after")

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import best_distributions
-from aggregator.simulation.costs import estimate, large_fleets
+from aggregator.simulation.distribution import Distribution
+from aggregator.simulation.evaluation import estimate, large_fleets
 from aggregator.simulation.metrics import Outcome
 from common.errors import InputError
 from common.progress import Progress, no_progress, part_of

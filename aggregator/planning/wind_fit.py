@@ -10,11 +10,11 @@ from scipy.linalg import expm
 from common.arrays import Floats
 from common.clock import HOUR_S
 from common.errors import InputError, naming
+from common.readers.series import read_series
+from common.readers.source import SeriesSource
 from common.scenario.chains import generator_of, occupancy
-from common.scenario.drivers import MAX_STEPS, draw_conditions
+from common.scenario.conditions import MAX_STEPS, draw_conditions
 from common.scenario.schema import MAX_LEVELS, MarkovWind, RecordedWind, Scenario
-from common.scenario.series import read_series
-from common.scenario.source import SeriesSource
 
 STEP_S = 60.0
 """A recording is read each minute, as the simulator reads it."""

@@ -4,19 +4,19 @@ import logging
 from collections import Counter
 from itertools import islice
 
-from aggregator.service import history
-from aggregator.service.collector import Collector
-from aggregator.service.fleet import Fleet
-from aggregator.service.plans import forget_plans
-from aggregator.service.registry import read_homes, write_thresholds
-from aggregator.service.signaller import Signaller
-from aggregator.service.site import Site, read_identity
-from aggregator.service.steering import Steering, Thresholds
-from aggregator.service.store import Store, StoreError
-from aggregator.service.wind import Wind
+from aggregator.service.collection import history
+from aggregator.service.collection.collector import Collector
+from aggregator.service.enrolment.fleet import EnrolledFleet
+from aggregator.service.enrolment.registry import read_homes, write_thresholds
+from aggregator.service.site.folder import Site, read_identity
+from aggregator.service.site.store import Store, StoreError
+from aggregator.service.supply.signaller import Signaller
+from aggregator.service.supply.wind import Wind
+from aggregator.service.thresholds.assigner import Assigner, Thresholds
+from aggregator.service.thresholds.plans import forget_plans
 from common.clock import DAY_S
 from common.errors import InputError
-from common.mqtt import Message
+from common.network.mqtt import Message
 from common.protocol.envelope import RefusedError
 from common.protocol.messages import LATE_WINDOWS, Assignment, Hello, Present, Report
 
@@ -38,7 +38,7 @@ class Aggregator:
         self._revision: int = store.get("revision", 0)
         identity = read_identity(store)
         self.timing = identity.timing
-        self.fleet = Fleet(identity.site, site.read_keys())
+        self.fleet = EnrolledFleet(identity.site, site.read_keys())
         self.fleet.use_homes(read_homes(store))
         self.signaller = Signaller(self.fleet, wind, self.settings, self.timing)
         self.collector = Collector(store, self.fleet, self.signaller, self.settings, self.timing, now)
@@ -46,7 +46,7 @@ class Aggregator:
         self.accepted: Counter[str] = Counter()
         self.refused: Counter[str] = Counter()
         self.store_problem: str | None = None
-        self._steering: Steering | None = None
+        self._assigner: Assigner | None = None
         self._next_settled: int = store.get("next_settled", self.collector.next_window)
         self._unsent: dict[str, None] = {}
         self._rates: dict[str, int] = {}
@@ -83,8 +83,8 @@ class Aggregator:
         messages += self._signal(now, online=online)
         if now >= self._store_retry_at:
             try:
-                if self._steering is None:
-                    self._start_steering(now)
+                if self._assigner is None:
+                    self._start_assigner(now)
                 messages += self.collector.tick(now, online=online)
                 self._settle(now)
                 if self.store_problem:
@@ -157,7 +157,7 @@ class Aggregator:
         before, homes = self.fleet.homes, read_homes(self.store)
         self.fleet.use_homes(homes)
         self._unsent |= {name: None for name in homes.keys() & before if homes[name].cohort != before[name].cohort}
-        self._steering = None
+        self._assigner = None
         try:
             keys = self.site.read_keys()
         except InputError as error:
@@ -168,16 +168,16 @@ class Aggregator:
         self.fleet.use_keys(keys)
         return self.repeat(now)
 
-    def _start_steering(self, now: float) -> None:
+    def _start_assigner(self, now: float) -> None:
         with self.store.transaction():
-            steering = Steering(self.store, self.fleet, self.settings, self.timing)
-            thresholds = steering.reload(now)
+            assigner = Assigner(self.store, self.fleet, self.settings, self.timing)
+            thresholds = assigner.reload(now)
             write_thresholds(self.store, thresholds)
-        self._steering = steering
+        self._assigner = assigner
         self._apply(thresholds)
 
     def _settle(self, now: float) -> None:
-        """Show the steering a window once it is finished, or when the next has ended. Later sums are only stored."""
+        """Show the assigner a window once it is finished, or when the next has ended. Later sums are only stored."""
         window_s, store = self.timing.window_s, self.store
         if self._next_settled >= self.collector.next_window:
             return
@@ -185,20 +185,20 @@ class Aggregator:
         if window is None or not (self.collector.is_finished(window.window) or self._is_overdue(window.window)):
             return
         cohorts = [row for row in history.read_cohort_windows(store, window.window, window.window) if row.grid_kw]
-        steering, self._steering = self._steering, None
-        assert steering is not None
+        assigner, self._assigner = self._assigner, None
+        assert assigner is not None
         with store.transaction():
             if store.get("revision", 0) != self._revision:
                 # The operator has just chosen something, which a learned plan must not overwrite.
                 return
-            thresholds = steering.observe(window, cohorts, now)
+            thresholds = assigner.observe(window, cohorts, now)
             write_thresholds(store, thresholds)
             store.set("next_settled", window.window + 1)
             ages = (self.settings.keep_cohort_days, self.settings.keep_days)
             kept = (max(2 * LATE_WINDOWS, int(days * DAY_S // window_s)) for days in ages)
             history.forget_windows(store, *kept)
             forget_plans(store, history.first_window(store) * window_s)
-        self._steering, self._next_settled = steering, window.window + 1
+        self._assigner, self._next_settled = assigner, window.window + 1
         self._apply(thresholds)
 
     def _is_overdue(self, window: int) -> bool:

@@ -5,13 +5,13 @@ import logging
 import time
 from pathlib import Path
 
-from aggregator.service.plans import adopt_plan, current_plan
+from aggregator.service.heartbeat import Heartbeat
 from aggregator.service.runner import Service
-from aggregator.service.site import Site
-from aggregator.web.dashboard.pulse import Pulse
+from aggregator.service.site.folder import Site
+from aggregator.service.thresholds.plans import adopt_plan, current_plan
 from common.clock import SystemClock
+from common.process.stopping import until_stopped
 from common.scenario.schema import load_scenario
-from common.stopping import until_stopped
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +33,8 @@ def plan_first(site: Site, scenario_path: Path, *, soft: bool) -> None:
             log.info("keeping plan %d; `zwind plans --load` replaces it", current.number)
 
 
-async def serve(site: Site, pulse: Pulse) -> None:
-    async with Service(site, SystemClock()) as service, pulse.following(service):
+async def serve(site: Site, heartbeat: Heartbeat) -> None:
+    async with Service(site, SystemClock()) as service, heartbeat.following(service):
         fleet = service.aggregator.fleet
         extra = {"event": "started", "site": fleet.site, "homes": len(fleet.homes)}
         log.info("serving %d homes of the site %s", len(fleet.homes), fleet.site, extra=extra)

@@ -7,16 +7,16 @@ import secrets
 from typing import Self
 
 from aggregator.service.aggregator import Aggregator
-from aggregator.service.deployment.logins import feed_topic_of
-from aggregator.service.history import last_window
-from aggregator.service.settings import FeedWind, load_settings
-from aggregator.service.site import Site, read_identity
-from aggregator.service.site_clock import SiteClock
-from aggregator.service.store import StoreError
-from aggregator.service.wind import Feed, Wind, wind_from
+from aggregator.service.collection.history import last_window
+from aggregator.service.enrolment.logins import feed_topic_of
+from aggregator.service.site.clock import SiteClock
+from aggregator.service.site.folder import Site, read_identity
+from aggregator.service.site.settings import FeedWind, load_settings
+from aggregator.service.site.store import StoreError
+from aggregator.service.supply.wind import Feed, Wind, wind_from
 from common.clock import Clock
 from common.errors import InputError
-from common.mqtt import Broker, Connection, Message
+from common.network.mqtt import Broker, Connection, Message
 from common.protocol.envelope import RefusedError
 
 log = logging.getLogger(__name__)

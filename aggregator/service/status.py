@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
-from aggregator.service import history
-from aggregator.service.estimates import discomfort_per_home, window_power
-from aggregator.service.history import Outcome, Window
-from aggregator.service.site import read_identity
-from aggregator.service.store import Store
+from aggregator.service.collection import history
+from aggregator.service.collection.estimates import discomfort_per_home, window_power
+from aggregator.service.collection.history import Window, WindowOutcome
+from aggregator.service.site.folder import read_identity
+from aggregator.service.site.store import Store
 
 RECENT_WINDOWS = 96
 SILENT_S = 30.0
@@ -83,30 +83,32 @@ class Status(Described):
     """What is wrong, by a fixed code."""
 
 
-class Census(NamedTuple):
+class SiteCounts(NamedTuple):
     """The counts that take long in a large site, so that a caller may keep them for a while."""
 
     homes: int
     cohorts: int
     rated_kw: float
-    outcomes: dict[Outcome, int]
+    outcomes: dict[WindowOutcome, int]
     pending: int
     """Cohorts of the newest window that are still in their roll call or report."""
 
 
-def take_census(store: Store) -> Census:
+def count_site(store: Store) -> SiteCounts:
     last = history.last_window(store) or 0
     homes, cohorts, rated_kw = store.db.execute(
         "SELECT count(*), count(DISTINCT cohort), total(rated_power_kw) FROM homes"
     ).fetchone()
     newest = history.count_outcomes(store, last)
     outcomes = history.count_outcomes(store, last - RECENT_WINDOWS + 1)
-    return Census(homes, cohorts, rated_kw, outcomes, newest[Outcome.CALLING] + newest[Outcome.OPEN])
+    return SiteCounts(homes, cohorts, rated_kw, outcomes, newest[WindowOutcome.CALLING] + newest[WindowOutcome.OPEN])
 
 
-def site_status(store: Store, name: str, live: dict[str, Any] | None, census: Census | None = None) -> dict[str, Any]:
+def site_status(
+    store: Store, name: str, live: dict[str, Any] | None, counts: SiteCounts | None = None
+) -> dict[str, Any]:
     """A `Status` as JSON data. `live` is `Service.live()`, or None when no service runs."""
-    identity, census = read_identity(store), census or take_census(store)
+    identity, counts = read_identity(store), counts or count_site(store)
     window_s = identity.timing.window_s
     windows = list(history.read_windows(store, (history.last_window(store) or 0) - 1))
     summed = next((window for window in reversed(windows) if window.grid_kw), None)
@@ -118,10 +120,10 @@ def site_status(store: Store, name: str, live: dict[str, Any] | None, census: Ce
         name=name,
         running=live is not None,
         time=live["time"] if live else None,
-        homes=census.homes,
-        homes_online=min(census.homes, max((window.homes_listed for window in fresh), default=0)),
-        cohorts=census.cohorts,
-        rated_power_kw=census.rated_kw,
+        homes=counts.homes,
+        homes_online=min(counts.homes, max((window.homes_listed for window in fresh), default=0)),
+        cohorts=counts.cohorts,
+        rated_power_kw=counts.rated_kw,
         wind_kw=live["wind_kw"] if live else None,
         allowance=live["allowance"] if live else None,
         grid_mean=fmean(summed.grid_kw) / summed.homes_summed if summed and summed.grid_kw else None,
@@ -130,12 +132,12 @@ def site_status(store: Store, name: str, live: dict[str, Any] | None, census: Ce
         plan=store.get("plan"),
         frozen=store.get("frozen", False),
         released=released,
-        windows_total=sum(census.outcomes.values()),
-        windows_complete=census.outcomes[Outcome.COMPLETE],
-        windows_pending=census.pending,
-        outcomes={str(outcome): count for outcome, count in census.outcomes.items()},
+        windows_total=sum(counts.outcomes.values()),
+        windows_complete=counts.outcomes[WindowOutcome.COMPLETE],
+        windows_pending=counts.pending,
+        outcomes={str(outcome): count for outcome, count in counts.outcomes.items()},
         refused=live["refused"] if live else {},
-        alarms=_alarms(live, census, released),
+        alarms=_alarms(live, counts, released),
     ).model_dump()
 
 
@@ -157,13 +159,13 @@ def _last_sum(window: Window, window_s: int) -> LastSum:
     )
 
 
-def _alarms(live: dict[str, Any] | None, census: Census, released: bool) -> dict[str, str]:
+def _alarms(live: dict[str, Any] | None, counts: SiteCounts, released: bool) -> dict[str, str]:
     alarms = dict(live["problems"]) if live else {"service": "the service is not running"}
-    total = sum(census.outcomes.values())
-    failed = total - census.outcomes[Outcome.COMPLETE] - census.pending
+    total = sum(counts.outcomes.values())
+    failed = total - counts.outcomes[WindowOutcome.COMPLETE] - counts.pending
     if failed > 0.1 * total:
         alarms["windows"] = f"{failed} of the last {total} cohort windows have no sum"
-    if impossible := census.outcomes[Outcome.IMPOSSIBLE]:
+    if impossible := counts.outcomes[WindowOutcome.IMPOSSIBLE]:
         alarms["sums"] = f"{impossible} recent cohort sums were impossible, and were set aside"
     if released:
         alarms["released"] = "the fleet is released: homes follow their own schedules"

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aggregator.planning.distribution import Distribution
-from aggregator.simulation.costs import PRECISION, estimate
+from aggregator.simulation.distribution import Distribution
+from aggregator.simulation.evaluation import PRECISION, estimate
 from aggregator.simulation.fleet import SLOT_S
 from aggregator.simulation.long_run import has_long_run
-from aggregator.simulation.metrics import Outcome, Tally, imported, metered
-from aggregator.simulation.runs import Lineup, are_alike, check_work, line_up, stretches_of
+from aggregator.simulation.metrics import Outcome, RunTally, imported, metered
+from aggregator.simulation.runs import GroupedHomes, are_alike, check_work, draw_groups, stretches_of
 from common.arrays import Floats
 from common.clock import DAY_S
 from common.progress import Progress, no_progress, part_of
-from common.scenario.drivers import Conditions, draw_conditions
+from common.scenario.conditions import Conditions, draw_conditions
 from common.scenario.schema import HouseLoad, Scenario
 
 POLICIES = {
@@ -82,15 +82,15 @@ def compare_policies(
 
     outcomes, starts_per_day, traces = {}, {}, {}
     for index, name in enumerate(POLICIES):
-        lineup = line_up(scenario, [distributions[index]], homes, seed, [follows_wind[index]])
-        outcomes[name], starts, rows = _run(conditions, lineup, part_of(progress, index, parts))
+        grouped = draw_groups(scenario, [distributions[index]], homes, seed, [follows_wind[index]])
+        outcomes[name], starts, rows = _run(conditions, grouped, part_of(progress, index, parts))
         traces[name], wind, durations_s = Trace(rows[0], rows[1]), rows[2], rows[3]
         if isinstance(scenario.load, HouseLoad):
             starts_per_day[name] = starts * DAY_S / durations_s.sum()
-        del lineup  # A large fleet must not be in memory twice.
+        del grouped  # A large fleet must not be in memory twice.
     if long_run:
-        lineup = line_up(scenario, distributions, homes, seed, follows_wind)
-        estimates = estimate(scenario, lineup, seed, precision, part_of(progress, 1, 10, 9))
+        grouped = draw_groups(scenario, distributions, homes, seed, follows_wind)
+        estimates = estimate(scenario, grouped, seed, precision, part_of(progress, 1, 10, 9))
         outcomes = {name: found.outcome for name, found in zip(POLICIES, estimates, strict=True)}
     elapsed_s = np.cumsum(durations_s) - durations_s
     return Comparison(conditions, long_run, outcomes, starts_per_day, elapsed_s, wind, traces)
@@ -116,11 +116,11 @@ def _distributions(scenario: Scenario, planned: Distribution, homes: int) -> lis
     return [top, lowest, top, Distribution.of([scale.position(threshold) for threshold in thresholds]), planned]
 
 
-def _run(conditions: Conditions, lineup: Lineup, progress: Progress) -> tuple[Outcome, float, Floats]:
+def _run(conditions: Conditions, grouped: GroupedHomes, progress: Progress) -> tuple[Outcome, float, Floats]:
     """One policy's outcome, its starts per home, and rows of load, import, wind and duration."""
     scenario = conditions.scenario
-    fleet, tally, rows = lineup.fleet(conditions), Tally(scenario), []
-    for stretch in stretches_of(fleet, lineup, progress):
+    fleet, tally, rows = grouped.fleet(conditions), RunTally(scenario), []
+    for stretch in stretches_of(fleet, grouped, progress):
         tally.add(stretch)
         shown = metered(scenario, stretch)
         rows.append(np.vstack([shown.load, imported(scenario, shown), shown.wind, shown.duration_s]))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from aggregator.planning.plan import thresholds_at
+from aggregator.simulation.distribution import thresholds_at
 from common.arrays import Floats
 from common.scenario.homes import Homes
 from common.scenario.schema import ConstantLoad, Scenario

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from common import control, physics
+from common.control import law, physics
 from common.scenario import chains
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -16,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Python's check for division by zero and a fixed order of sums would each keep a loop from using vector instructions.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
 
-_SOURCES = [Path(str(module.__file__)) for module in (control, physics, chains)]
+_SOURCES = [Path(str(module.__file__)) for module in (law, physics, chains)]
 _SOURCES += sorted(Path(__file__).parent.glob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(source.read_bytes() for source in _SOURCES)).hexdigest()[:12]
 
@@ -36,7 +36,7 @@ def kernel(function: Function) -> Function:
         return cast("Function", numba.njit(**_OPTIONS, nogil=True)(function))
 
 
-for _module in (control, physics):
+for _module in (law, physics):
     for _member in vars(_module).values():
         if getattr(_member, "__module__", None) == _module.__name__:
             inlined(_member)

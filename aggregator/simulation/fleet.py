@@ -11,8 +11,8 @@ from aggregator.simulation.house_kernel import step_houses
 from aggregator.simulation.ideal_kernel import Spans, run_ideal
 from common.arrays import Floats
 from common.clock import DAY_S
-from common.control import FIRST_HOLD
-from common.scenario.drivers import Conditions, draw_conditions
+from common.control.law import FIRST_HOLD
+from common.scenario.conditions import Conditions, draw_conditions
 from common.scenario.homes import Homes, draw_homes
 from common.scenario.schema import HouseLoad, Scenario
 
@@ -37,7 +37,7 @@ class Stretch:
     duration_s: Floats
 
 
-class Fleet:
+class FleetSimulator:
     """`homes` under `conditions`, each in one of `groups`, numbered from 0. All start with Z at the top.
 
     Results do not depend on how the run is cut into stretches. See `Blocks` for `weights` and `follows_wind`.
@@ -65,7 +65,7 @@ class Fleet:
     @classmethod
     def draw(
         cls, scenario: Scenario, homes: int, seed: int, groups: ArrayLike = 0, slots: int | None = None
-    ) -> "Fleet":
+    ) -> "FleetSimulator":
         """The scenario's fleet for a seed, with conditions for its period, or for `slots` minutes from its start."""
         conditions = draw_conditions(scenario, homes, seed, SLOT_S, None if slots is None else slots * SLOT_S / DAY_S)
         return cls(conditions, draw_homes(scenario, homes, seed), groups)

@@ -7,7 +7,7 @@ from aggregator.simulation.blocks import DISCOMFORT, GRID, LOAD
 from aggregator.simulation.comfort import ComfortRules, follow_schedule, switch_limit
 from aggregator.simulation.compiled import inlined, kernel
 from common.arrays import Floats
-from common.control import (
+from common.control.law import (
     BAND_C,
     cycle,
     discomfort_of,
@@ -16,7 +16,7 @@ from common.control import (
     policy_duty,
     setpoint_of,
 )
-from common.physics import drift
+from common.control.physics import drift
 
 
 @inlined

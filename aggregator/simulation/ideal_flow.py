@@ -8,8 +8,8 @@ import math
 from typing import NamedTuple
 
 from aggregator.simulation.compiled import inlined
-from common.control import policy_duty
-from common.physics import drift, holding_duty, response_s
+from common.control.law import policy_duty
+from common.control.physics import drift, holding_duty, response_s
 
 _STILL = 1e-12
 """A drift below this share of full power's is rounding error in a duty that holds."""

@@ -10,7 +10,7 @@ from aggregator.simulation.comfort import ComfortRules, follow_schedule, switch_
 from aggregator.simulation.compiled import inlined, kernel
 from aggregator.simulation.ideal_flow import IdealLoad, flow, flow_straight, ideal_duty
 from common.arrays import Floats, Mask
-from common.control import discomfort_of, grid_share, setpoint_of
+from common.control.law import discomfort_of, grid_share, setpoint_of
 
 
 class Spans(NamedTuple):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aggregator.planning.plan import Cost
+from aggregator.simulation.cost import Cost
 from aggregator.simulation.fleet import Stretch
 from common.arrays import Floats
 from common.scenario.schema import Scenario
@@ -64,7 +64,7 @@ def imported(scenario: Scenario, intervals: Stretch) -> Floats:
     return intervals.grid
 
 
-class Tally:
+class RunTally:
     """Adds up stretches in which each group is a whole fleet, with sums that are per home."""
 
     def __init__(self, scenario: Scenario) -> None:

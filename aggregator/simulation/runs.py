@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aggregator.planning.distribution import Distribution
 from aggregator.simulation.blocks import Blocks
-from aggregator.simulation.fleet import SLOT_S, Fleet, Stretch
+from aggregator.simulation.distribution import Distribution
+from aggregator.simulation.fleet import SLOT_S, FleetSimulator, Stretch
 from aggregator.simulation.long_run import STRETCH_SWITCHES, LongRun
 from aggregator.simulation.metrics import METER_SLOTS
 from common.arrays import Floats, Integers
 from common.errors import InputError
 from common.progress import Progress, part_of
 from common.scenario.chains import switch_rate
-from common.scenario.drivers import Conditions, count_steps, draw_conditions, period_of
+from common.scenario.conditions import Conditions, count_steps, draw_conditions, period_of
 from common.scenario.homes import Homes, draw_homes
 from common.scenario.schema import HouseLoad, MarkovWind, Scenario
 from common.scenario.seeds import other_seed, rng_for
@@ -30,7 +30,7 @@ _STRETCH_CELLS = 500_000
 
 
 @dataclass(frozen=True, eq=False)
-class Lineup:
+class GroupedHomes:
     """Homes with their thresholds, in groups that each stand for a whole fleet: their weights sum to 1."""
 
     homes: Homes
@@ -40,8 +40,10 @@ class Lineup:
     groups: Integers
     follows_wind: Sequence[bool]
 
-    def fleet(self, conditions: Conditions) -> Fleet:
-        fleet = Fleet(conditions, self.homes, self.groups, weights=self.weights, follows_wind=self.follows_wind)
+    def fleet(self, conditions: Conditions) -> FleetSimulator:
+        fleet = FleetSimulator(
+            conditions, self.homes, self.groups, weights=self.weights, follows_wind=self.follows_wind
+        )
         fleet.assign(self.positions, self.ramps)
         return fleet
 
@@ -57,13 +59,13 @@ def are_alike(scenario: Scenario) -> bool:
     return not (differ or isinstance(scenario.load, HouseLoad))
 
 
-def line_up(
+def draw_groups(
     scenario: Scenario,
     distributions: Sequence[Distribution],
     homes: int,
     seed: int,
     follows_wind: Sequence[bool] | None = None,
-) -> Lineup:
+) -> GroupedHomes:
     """A group for each distribution: the same `homes` in each, or one home a candidate where all are alike."""
     parts = []
     for group, distribution in enumerate(distributions):
@@ -81,12 +83,12 @@ def line_up(
         parts.append((index, positions, ramps, weights, np.full(len(index), group)))
     index, positions, ramps, weights, groups = (np.concatenate(column) for column in zip(*parts, strict=True))
     drawn = draw_homes(scenario, 1 if are_alike(scenario) else homes, seed)
-    return Lineup(drawn.take(index), positions, ramps, weights, groups, follows_wind or [True] * len(parts))
+    return GroupedHomes(drawn.take(index), positions, ramps, weights, groups, follows_wind or [True] * len(parts))
 
 
-def stretches_of(fleet: Fleet, lineup: Lineup, progress: Progress) -> Iterator[Stretch]:
+def stretches_of(fleet: FleetSimulator, grouped: GroupedHomes, progress: Progress) -> Iterator[Stretch]:
     """The rest of a fleet's run, in stretches of whole metering intervals."""
-    slots = min(_STRETCH_HOME_STEPS // len(lineup.homes), _STRETCH_CELLS // len(lineup.follows_wind))
+    slots = min(_STRETCH_HOME_STEPS // len(grouped.homes), _STRETCH_CELLS // len(grouped.follows_wind))
     slots = max(4, slots // METER_SLOTS) * METER_SLOTS
     while fleet.slots_left:
         yield fleet.advance(min(slots, fleet.slots_left))
@@ -106,28 +108,28 @@ def check_work(scenario: Scenario, homes: int) -> int:
 
 
 def over_periods(
-    scenario: Scenario, lineup: Lineup, seed: int, switches: int, work: float, progress: Progress
+    scenario: Scenario, grouped: GroupedHomes, seed: int, switches: int, work: float, progress: Progress
 ) -> Iterator[Stretch]:
     """The period, run again on new paths until its shared chains have made `switches` or `work` is spent."""
-    steps = check_work(scenario, len(lineup.homes))
+    steps = check_work(scenario, len(grouped.homes))
     chains = [scenario.wind.rates] if isinstance(scenario.wind, MarkovWind) else []
     if scenario.comfort.level_rates and not scenario.comfort.independent:
         chains.append(scenario.comfort.level_rates)
     per_period = sum(map(switch_rate, chains)) * steps * SLOT_S / scenario.unit_s
     # Setting a run up costs about as much as a day of it.
-    affordable = work / (_step_work(lineup.blocks(scenario)) * (steps + 1440))
+    affordable = work / (_step_work(grouped.blocks(scenario)) * (steps + 1440))
     repeats = max(1, int(min(math.ceil(switches / per_period), affordable))) if per_period else 1
     for repeat in range(repeats):
         path_seed = other_seed(seed, f"repeat {repeat}") if repeat else seed
-        fleet = lineup.fleet(draw_conditions(scenario, scenario.fleet.homes, path_seed, SLOT_S))
-        yield from stretches_of(fleet, lineup, part_of(progress, repeat, repeats))
+        fleet = grouped.fleet(draw_conditions(scenario, scenario.fleet.homes, path_seed, SLOT_S))
+        yield from stretches_of(fleet, grouped, part_of(progress, repeat, repeats))
 
 
 def over_long_run(
-    scenario: Scenario, lineup: Lineup, seed: int, switches: int, work: float, progress: Progress
+    scenario: Scenario, grouped: GroupedHomes, seed: int, switches: int, work: float, progress: Progress
 ) -> Iterator[Stretch]:
     """The long run, until its chains have made `switches` or `work` is spent."""
-    blocks = lineup.blocks(scenario)
+    blocks = grouped.blocks(scenario)
     switches = max(2 * STRETCH_SWITCHES, int(min(switches, work / _step_work(blocks))))
     for done, stretch in enumerate(LongRun(scenario).stretches(blocks, seed, switches), 1):
         yield stretch

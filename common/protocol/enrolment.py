@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
-from common.documents import Section, read_json, validate
 from common.errors import InputError
-from common.mqtt import Address, Broker
+from common.network.mqtt import Address, Broker
 from common.protocol.keys import AggregatorCertificate, HomeCertificate, Key
 from common.protocol.topics import Name
+from common.readers.documents import Section, read_json, validate
 
 REQUEST_SUFFIX = ".request.json"
 ENROLMENT_SUFFIX = ".enrolment.json"

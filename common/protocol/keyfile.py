@@ -7,10 +7,10 @@ from typing import Literal
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
-from common.documents import Section, read_json, validate
 from common.errors import InputError
 from common.files import write_atomically
 from common.protocol.keys import AggregatorCertificate, Key, decode, derive_key, encode
+from common.readers.documents import Section, read_json, validate
 
 Role = Literal["home", "aggregator", "registrar"]
 

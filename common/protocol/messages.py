@@ -4,8 +4,8 @@ from typing import Annotated, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from common.control.scale import MAX_RAMP
 from common.protocol.keys import HomeCertificate
-from common.scale import MAX_RAMP
 
 MAX_PAYLOAD_BYTES = 16_000
 MAX_ROSTER = 64

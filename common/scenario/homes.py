@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.arrays import Floats, Integers
-from common.control import PATIENCE_S
+from common.control.law import PATIENCE_S
 from common.scenario.chains import STREAM_MODULUS, Levels, occupancy
 from common.scenario.schema import ConstantLoad, LinearLoad, Scenario, check_homes
 from common.scenario.seeds import rng_for
@@ -17,9 +17,9 @@ from common.scenario.seeds import rng_for
 class Homes:
     """One value a home, in the cooling frame and per second.
 
-    A home follows `common.physics` with drive = heating + leak · outdoor temperature. It starts at `temp` with its
-    compressor off and free to start. Its schedule runs `shift_s` late. `level` and `stream` start its own comfort
-    chain, where those are independent.
+    A home follows `common.control.physics` with drive = heating + leak · outdoor temperature. It starts at `temp`
+    with its compressor off and free to start. Its schedule runs `shift_s` late. `level` and `stream` start its own
+    comfort chain, where those are independent.
     """
 
     heating: Floats

@@ -8,11 +8,11 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from common.documents import Section, load_toml, validate
+from common.control.physics import holding_duty
+from common.control.scale import ComfortScale
 from common.errors import InputError
-from common.physics import holding_duty
-from common.scale import ComfortScale
-from common.scenario.source import SeriesSource
+from common.readers.documents import Section, load_toml, validate
+from common.readers.source import SeriesSource
 
 MAX_HOMES = 10_000_000
 MAX_LEVELS = 64
@@ -65,7 +65,7 @@ Rates = Annotated[list[list[NotNegative]], Field(min_length=1, max_length=MAX_LE
 """rates[i][j]: switches from level i to level j per unit of time (see `Scenario.unit_s`)."""
 
 
-class Fleet(Section):
+class FleetSize(Section):
     homes: int = Field(default=1000, ge=1, le=MAX_HOMES)
 
 
@@ -247,7 +247,7 @@ class SineWeather(Section):
     peak_hour: float = Field(default=16, ge=0, lt=24)
 
 
-class Cost(Section):
+class CostWeights(Section):
     gamma: NotNegative = 1.0
 
 
@@ -259,7 +259,7 @@ def _origin(table: Any) -> str:
 class Scenario(Section):
     version: Literal[1] = 1
     name: str | None = Field(default=None, max_length=200)
-    fleet: Fleet = Fleet()
+    fleet: FleetSize = FleetSize()
     load: ConstantLoad | LinearLoad | HouseLoad = Field(discriminator="kind")
     comfort: Comfort
     wind: Annotated[
@@ -272,7 +272,7 @@ class Scenario(Section):
         | None
     ) = None
     period: Period | None = None
-    cost: Cost = Cost()
+    cost: CostWeights = CostWeights()
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
@@ -302,11 +302,11 @@ class Scenario(Section):
         if homes is None:
             return self
         check_homes(homes)
-        return self.model_copy(update={"fleet": Fleet(homes=homes)})
+        return self.model_copy(update={"fleet": FleetSize(homes=homes)})
 
     def with_gamma(self, gamma: float) -> "Scenario":
         """The scenario with another weight on discomfort."""
-        return self.model_copy(update={"cost": validate(Cost, {"gamma": gamma}, "cost")})
+        return self.model_copy(update={"cost": validate(CostWeights, {"gamma": gamma}, "cost")})
 
     @property
     def wind_allowances(self) -> list[float]:

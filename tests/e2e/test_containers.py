@@ -17,8 +17,8 @@ from testcontainers.core.config import testcontainers_config
 from testcontainers.core.container import DockerContainer
 from testcontainers.core.image import DockerImage
 
+from common.network.sockets import free_port
 from common.protocol.enrolment import read_enrolment
-from common.sockets import free_port
 from tests.support.brokers import wait_until
 from tests.support.commands import ROOT
 from tests.support.deployed import SERVE_ENV, Books, Homes

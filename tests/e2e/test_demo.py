@@ -5,8 +5,8 @@ import subprocess
 import psutil
 import pytest
 
+from common.network.sockets import free_port
 from common.protocol.masking import STEP
-from common.sockets import free_port
 from tests.support.brokers import wait_until
 from tests.support.commands import BIN, EXAMPLES, refusal, run, run_json
 

@@ -10,8 +10,8 @@ from random import Random
 
 import pytest
 
-from aggregator.service.site import Site
-from common.mqtt import Broker
+from aggregator.service.site.folder import Site
+from common.network.mqtt import Broker
 from tests.support.brokers import wait_until
 from tests.support.commands import BIN, run, run_json
 from tests.support.deployed import SERVE_ENV, Books, Homes, service

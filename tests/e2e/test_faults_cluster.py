@@ -9,8 +9,8 @@ from dataclasses import replace
 import psutil
 import pytest
 
+from common.network.sockets import free_port
 from common.protocol.enrolment import read_enrolment
-from common.sockets import free_port
 from tests.support.brokers import wait_until
 from tests.support.commands import run
 from tests.support.deployed import NATS, NATS_HOSTS, SERVE_ENV, Books, Homes, nats_node, service

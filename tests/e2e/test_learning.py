@@ -2,12 +2,12 @@ import asyncio
 
 import pytest
 
-from aggregator.demo.conductor import Conductor
-from aggregator.demo.stage import staged
-from aggregator.planning.offline_learning.rehearsal import uniform_plan
-from aggregator.service.plans import current_plan
-from aggregator.service.registry import read_homes
-from aggregator.simulation.costs import distribution_cost, fleet_cost
+from aggregator.demo.site import demo_site
+from aggregator.demo.stepper import Stepper
+from aggregator.planning.offline_learning.offline_run import uniform_plan
+from aggregator.service.enrolment.registry import read_homes
+from aggregator.service.thresholds.plans import current_plan
+from aggregator.simulation.evaluation import distribution_cost, fleet_cost
 from common.scenario.schema import load_scenario
 from tests.support.learning import write_light_houses
 
@@ -20,31 +20,31 @@ def test_masked_sums_lower_the_true_cost_across_a_restart(tmp_path, broker):
     path = write_light_houses(tmp_path, HOMES)
     scenario = load_scenario(path)
 
-    def held(stage):
-        with stage.site.open_store() as store:
+    def held(setup):
+        with setup.site.open_store() as store:
             return [home.position for home in read_homes(store).values()], current_plan(store)
 
-    async def live(stage):
-        async with stage.new_service() as service:
-            conductor = Conductor(service, stage.homes, stage.clock)
-            await conductor.start()
-            first = held(stage)
+    async def live(setup):
+        async with setup.new_service() as service:
+            stepper = Stepper(service, setup.homes, setup.clock)
+            await stepper.start()
+            first = held(setup)
             for _ in range(4 * ROUND + 12):
-                await conductor.run_window()
+                await stepper.run_window()
         # A move takes five rounds of evidence. Neither half of the run has so many, so it must survive the restart.
-        assert held(stage)[1].number == 1
-        async with stage.new_service() as conductor.service:
+        assert held(setup)[1].number == 1
+        async with setup.new_service() as stepper.service:
             for _ in range(4 * ROUND):
-                await conductor.run_window()
-            conductor.service.aggregator.store.switch("frozen", True)
+                await stepper.run_window()
+            stepper.service.aggregator.store.switch("frozen", True)
             for _ in range(4):
-                await conductor.run_window()
-        return first, conductor.records
+                await stepper.run_window()
+        return first, stepper.records
 
-    with staged(path, HOMES, 2, 0, broker.url, cohort_size=12, learning=LEARNING) as stage:
-        stage.adopt(uniform_plan(scenario), "uniform")
-        (first_positions, first_plan), records = asyncio.run(live(stage))
-        positions, plan = held(stage)
+    with demo_site(path, HOMES, 2, 0, broker.url, cohort_size=12, learning=LEARNING) as setup:
+        setup.adopt(uniform_plan(scenario), "uniform")
+        (first_positions, first_plan), records = asyncio.run(live(setup))
+        positions, plan = held(setup)
 
     assert records.windows_complete == records.windows_total == 3 * (8 * ROUND + 16)
     assert plan.source.startswith("learned")

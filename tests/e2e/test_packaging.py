@@ -1,46 +1,28 @@
 """zwind installs from a wheel and from git, and then runs with no checkout in reach."""
 
 import json
-import os
-import subprocess
-import sys
-import sysconfig
-import venv
 
 import pytest
 
-from tests.support.commands import ROOT
+from tests.support.commands import EXAMPLES
+from tests.support.installs import call, git_url, install
 
 
-def call(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False, **options)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
-
-
-def wheel(folder):
-    call(sys.executable, "-m", "build", "--wheel", "--outdir", folder, ROOT)
-    return next(folder.glob("zwind-*.whl"))
-
-
-def git_url(_folder):
-    if not (ROOT / ".git").exists():
-        pytest.skip("this is not a git checkout")
-    return f"git+{ROOT.as_uri()}"
+@pytest.fixture
+def git_bin(tmp_path):
+    return install(git_url(), tmp_path / "venv")
 
 
 @pytest.mark.timeout(600)
-@pytest.mark.parametrize("source", [wheel, git_url])
-def test_an_installed_copy_runs_the_demo(source, tmp_path):
-    """The dependencies are borrowed from this environment, whose .pth files, and so whose checkout, stay unseen."""
-    home = tmp_path / "venv"
-    venv.create(home, symlinks=True)
-    python = home / "bin" / "python"
-    call(sys.executable, "-m", "pip", "--python", python, "install", "--quiet", "--no-deps", source(tmp_path))
-    [packages] = home.glob("lib/*/site-packages")
-    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    elsewhere = {"cwd": tmp_path, "env": {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}}
-    assert call(python, "-c", "import aggregator; print(aggregator.__file__)", **elsewhere).startswith(str(packages))
-    result = json.loads(call(home / "bin" / "zwind", "demo", "--homes", 8, "--days", 0.05, "--json", **elsewhere))
+@pytest.mark.parametrize("copy", ["wheel_bin", pytest.param("git_bin", marks=pytest.mark.slow)])
+def test_an_installed_copy_runs_the_demo(copy, request, tmp_path):
+    zwind = request.getfixturevalue(copy) / "zwind"
+    result = json.loads(call(zwind, "demo", "--homes", 8, "--days", 0.05, "--json", cwd=tmp_path))
     assert result["windows_complete"] == result["windows_total"] == 5
     assert result["reported_grid_mean"] == pytest.approx(result["true_grid_mean"], abs=1e-6)
+
+
+def test_a_wheel_carries_every_example(wheel_bin, tmp_path):
+    call(wheel_bin / "zwind", "examples", cwd=tmp_path)
+    ours = {path.name: path.read_bytes() for path in EXAMPLES.iterdir() if path.is_file()}
+    assert {path.name: path.read_bytes() for path in (tmp_path / "examples").iterdir()} == ours

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from aggregator.demo.conductor import Conductor
-from aggregator.demo.run import SYNTHETIC
-from aggregator.demo.stage import staged
-from common.mqtt import Broker as Login
-from common.mqtt import Connection
+from aggregator.demo.site import demo_site
+from aggregator.demo.stepper import Stepper
+from aggregator.examples import SYNTHETIC
+from common.network.mqtt import Broker as Login
+from common.network.mqtt import Connection
 from common.protocol.keys import decode
 from common.protocol.masking import STEP, add_reports, unmask
 from tests.support.brokers import Broker, until
@@ -28,21 +28,21 @@ def capture(tmp_path_factory):
     """The traffic of half a day, the homes' own records, and the bytes of the aggregator's database."""
     traffic = []
 
-    async def scene(stage, url):
+    async def scene(setup, url):
         async with Connection(Login([url]), "recorder", traffic.append, topics=["#"]) as recorder:
             await until(lambda: recorder.ready)
-            async with stage.new_service() as service:
-                conductor = Conductor(service, stage.homes, stage.clock)
-                await conductor.start()
+            async with setup.new_service() as service:
+                stepper = Stepper(service, setup.homes, setup.clock)
+                await stepper.start()
                 for _ in range(WINDOWS):
-                    await conductor.run_window()
+                    await stepper.run_window()
             recorder.publish("end", b"")
             await until(lambda: traffic[-1].topic == "end")
-        return conductor.records
+        return stepper.records
 
-    with Broker(tmp_path_factory.mktemp("broker")) as broker, staged(SYNTHETIC, HOMES, 0.5, 3, broker.url) as stage:
-        records = asyncio.run(scene(stage, broker.url))
-        stored = b"".join(path.read_bytes() for path in stage.site.database_path.parent.iterdir())
+    with Broker(tmp_path_factory.mktemp("broker")) as broker, demo_site(SYNTHETIC, HOMES, 0.5, 3, broker.url) as setup:
+        records = asyncio.run(scene(setup, broker.url))
+        stored = b"".join(path.read_bytes() for path in setup.site.database_path.parent.iterdir())
     return traffic[:-1], records, stored
 
 

@@ -10,11 +10,11 @@ from types import SimpleNamespace
 import httpx
 import pytest
 
-from aggregator.service.registry import read_homes
-from aggregator.service.site import Site
-from common.mqtt import Broker
+from aggregator.service.enrolment.registry import read_homes
+from aggregator.service.site.folder import Site
+from common.network.mqtt import Broker
+from common.network.sockets import free_port
 from common.protocol.enrolment import read_enrolment
-from common.sockets import free_port
 from tests.support.brokers import MOSQUITTO, wait_until
 from tests.support.commands import refusal, run, run_json
 from tests.support.deployed import SERVE_ENV, Books, Homes, own_broker, service

@@ -2,7 +2,7 @@
 
 import json
 
-from common.sockets import free_port
+from common.network.sockets import free_port
 from tests.support.commands import EXAMPLES, refusal, run, run_json
 
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import pytest
 
 import zwind
-from aggregator.service import history
 from aggregator.service.aggregator import Aggregator
+from aggregator.service.collection import history
 from aggregator.service.deployment.backup import restore
-from aggregator.service.enrolment import enrol_files
-from aggregator.service.site import Site
+from aggregator.service.enrolment.registrar import enrol_files
+from aggregator.service.site.folder import Site
 from common.protocol.keys import encode
 from tests.support.wire import FIRST_WINDOW, START, SetWind
 from thermostat.config import load_config

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 
-from common.sockets import free_port, is_listening
+from common.network.sockets import free_port, is_listening
 
 MOSQUITTO = shutil.which("mosquitto", path=os.environ.get("PATH", "") + os.pathsep + "/usr/sbin")
 

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 
 import httpx
 
-from aggregator.planning.distribution import Distribution
-from aggregator.service import history
-from aggregator.service.plans import adopt_plan
+from aggregator.service.collection import history
+from aggregator.service.thresholds.plans import adopt_plan
+from aggregator.simulation.distribution import Distribution
 from aggregator.web.dashboard.server import serving_dashboard
 from common.protocol.masking import STEP
 from tests.support.brokers import wait_until
@@ -33,13 +33,13 @@ def live_of(wire, **problems):
 
 @contextmanager
 def dashboard_of(wire, host="127.0.0.1", **options):
-    """A client of a real server. `client.pulse` is where the service's loop would leave its state."""
+    """A client of a real server. `client.heartbeat` is where the service's loop would leave its state."""
     with (
         serving_dashboard(wire.site, host, 0, **options) as dashboard,
         client_of(dashboard.url.replace("0.0.0.0", "127.0.0.1")) as client,
     ):
-        client.pulse = dashboard.pulse
-        client.pulse.beat(live_of(wire))
+        client.heartbeat = dashboard.heartbeat
+        client.heartbeat.beat(live_of(wire))
         yield client
 
 
@@ -56,7 +56,7 @@ def store_windows(store, windows, grid_kw=8.0):
         for window in windows:
             history.open_window(store, window, [0.5] * 15, [20.0] * 15, 8, 40.0, [0])
             history.record_roster(store, window, 0, list("abcdefgh"), 40.0)
-            history.record_outcome(store, window, 0, history.Outcome.COMPLETE, [round(grid_kw / STEP)] * 16)
+            history.record_outcome(store, window, 0, history.WindowOutcome.COMPLETE, [round(grid_kw / STEP)] * 16)
 
 
 class Served:

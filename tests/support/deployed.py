@@ -15,15 +15,15 @@ from random import Random
 
 import pytest
 
-from aggregator.service import history
-from aggregator.service.history import Outcome
-from aggregator.service.site import Site
+from aggregator.service.collection import history
+from aggregator.service.collection.history import WindowOutcome
+from aggregator.service.site.folder import Site
 from common.clock import SystemClock
 from common.protocol.masking import STEP
 from common.scenario.schema import load_scenario
 from tests.support.brokers import wait_until
 from tests.support.commands import BIN, ROOT
-from thermostat.simulated.street import Street
+from thermostat.simulated.fleet import SimulatedFleet
 
 NATS = shutil.which("nats-server", path=os.environ.get("PATH", "") + os.pathsep + "/usr/sbin")
 NATS_HOSTS = ["127.0.0.1", "127.0.0.2", "127.0.0.3"]
@@ -136,15 +136,15 @@ class Homes:
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "scenario.toml").write_text(SCENARIO)
         self.folder, self._chaos, self._rng = folder, chaos, Random(0)
-        self._street = Street(load_scenario(folder / "scenario.toml"), count, folder, prefix="h", seed=0, days=1)
-        self._street.request()
-        self.names, self.links = self._street.names, self._street.links
+        self._fleet = SimulatedFleet(load_scenario(folder / "scenario.toml"), count, folder, prefix="h", seed=0, days=1)
+        self._fleet.request()
+        self.names, self.links = self._fleet.names, self._fleet.links
         self.measured = defaultdict(dict)
         self._coolest, self._warmest, self._error = FLOOR, LIMIT, None
         self._stop = threading.Event()
 
     def __enter__(self):
-        logging.getLogger("common.mqtt").setLevel(logging.ERROR)
+        logging.getLogger("common.network.mqtt").setLevel(logging.ERROR)
         self._thread = threading.Thread(target=self._run)
         self._thread.start()
         return self
@@ -152,7 +152,7 @@ class Homes:
     def __exit__(self, *_):
         self._stop.set()
         self._thread.join()
-        logging.getLogger("common.mqtt").setLevel(logging.NOTSET)
+        logging.getLogger("common.network.mqtt").setLevel(logging.NOTSET)
         if self._error:
             raise self._error
 
@@ -172,21 +172,21 @@ class Homes:
             self._error = error
 
     async def _live(self):
-        async with self._street as street:
-            await street.join(SystemClock())
-            for link in street.links:
+        async with self._fleet as fleet:
+            await fleet.join(SystemClock())
+            for link in fleet.links:
                 self._watch(link.member)
                 if self._chaos:
                     link._publish = self._garbled(link._publish)
                     link.connection._on_message = self._garbled(link.connection._on_message)
                     if link.connection._session:
                         link.connection._session._on_message = link.connection._on_message
-            for house in street.houses:
+            for house in fleet.houses:
                 house.member = _OnRealTime(house.member)
             house_time = time.monotonic()
             while not self._stop.is_set():
                 house_time += _HOUSE_STEP_S
-                for house, link in zip(street.houses, street.links, strict=True):
+                for house, link in zip(fleet.houses, fleet.links, strict=True):
                     house.step(house_time, 0, 34.0, _HOUSE_STEP_S)
                     link.tick()
                     self._coolest, self._warmest = min(self._coolest, house.temp), max(self._warmest, house.temp)
@@ -221,7 +221,11 @@ class Books:
         with self._site.open_store() as store:
             store.db.execute("BEGIN")
             windows, rows = list(history.read_windows(store)), list(history.read_cohort_windows(store))
-        now = {(row.window, row.cohort): row for row in rows if row.outcome not in (Outcome.CALLING, Outcome.OPEN)}
+        now = {
+            (row.window, row.cohort): row
+            for row in rows
+            if row.outcome not in (WindowOutcome.CALLING, WindowOutcome.OPEN)
+        }
         assert {key: now.get(key) for key in self.finished} == self.finished, "a stored window was lost or changed"
         self.finished = now
         return windows, rows
@@ -249,13 +253,13 @@ class Books:
 
         with contextlib.suppress(AssertionError):
             wait_until(filled, timeout_s=40)
-        assert filled(), [row[:3] for row in self.read()[1] if row.outcome != Outcome.COMPLETE]
+        assert filled(), [row[:3] for row in self.read()[1] if row.outcome != WindowOutcome.COMPLETE]
 
     def audit(self):
         """Every sum is its roster's own values, each home counts at most once a window, and all stayed in comfort."""
         windows, rows = self.read()
-        complete = [row for row in rows if row.outcome == Outcome.COMPLETE]
-        assert Outcome.IMPOSSIBLE not in {row.outcome for row in rows}
+        complete = [row for row in rows if row.outcome == WindowOutcome.COMPLETE]
+        assert WindowOutcome.IMPOSSIBLE not in {row.outcome for row in rows}
         assert any(sum(row.grid_kw) > 0 for row in complete)
         for row in complete:
             assert [*row.grid_kw, row.discomfort] == self._true_sum(row.roster, row.window)

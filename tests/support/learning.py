@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from aggregator.planning.distribution import Distribution
-from aggregator.planning.learning.settings import Settings
+from aggregator.planning.learning.settings import LearnerSettings
 from aggregator.planning.learning.sums import WindowSums
+from aggregator.simulation.distribution import Distribution
 
 UNIFORM = Distribution.of((np.arange(64) + 0.5) / 64)
-QUICK = Settings(on_off=False, phase_windows=2, settle_windows=0, measure_windows=6, memory_windows=80, day_windows=0)
+QUICK = LearnerSettings(
+    on_off=False, phase_windows=2, settle_windows=0, measure_windows=6, memory_windows=80, day_windows=0
+)
 
 
 class Toy:

@@ -5,7 +5,7 @@ import uuid
 
 from paho.mqtt import client as paho
 
-from common.mqtt import Address
+from common.network.mqtt import Address
 from tests.support.brokers import wait_until
 
 

@@ -12,8 +12,8 @@ import tomli_w
 from gpiozero.pins.mock import MockFactory
 from paho.mqtt import client as paho
 
-from common.documents import validate
 from common.errors import InputError
+from common.readers.documents import validate
 from tests.support.brokers import wait_until
 from tests.support.commands import ROOT
 from thermostat.agent.local_socket import ask_agent

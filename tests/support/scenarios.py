@@ -4,7 +4,7 @@ import datetime as dt
 
 import tomli_w
 
-from common.documents import validate
+from common.readers.documents import validate
 from common.scenario.schema import Scenario
 
 PAPER = {

@@ -6,9 +6,9 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from common.errors import InputError
-from common.scenario.series import read_file, read_series
-from common.scenario.series.summary import summarize
-from common.scenario.source import SeriesSource
+from common.readers.series import read_file, read_series
+from common.readers.series.summary import summarize
+from common.readers.source import SeriesSource
 
 
 class Files:

@@ -3,10 +3,10 @@
 from collections import deque
 from random import Random
 
-from aggregator.service import history
 from aggregator.service.aggregator import Aggregator
-from aggregator.service.enrolment import enrol
-from aggregator.service.site import create_site
+from aggregator.service.collection import history
+from aggregator.service.enrolment.registrar import enrol
+from aggregator.service.site.folder import create_site
 from common.protocol.enrolment import EnrolmentRequest, Timing
 from common.protocol.keyfile import KeyFile
 from common.protocol.keys import public_key_of

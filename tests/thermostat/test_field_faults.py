@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from common.guidance import Guidance
+from common.control.guidance import Guidance
 from tests.support.pi import Bench, config_of, spells
 from thermostat.agent.wall_clock import WallClock
 from thermostat.hardware.network_sensor import NetworkSensor

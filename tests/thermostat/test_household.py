@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from common.control.guidance import Guidance
 from common.errors import InputError
-from common.guidance import Guidance
 from tests.support.pi import Bench, config_of
 from thermostat.household import Household
 from thermostat.overrides import Request

@@ -11,7 +11,7 @@ from random import Random
 import pytest
 from gpiozero.pins.mock import MockFactory
 
-from common.guidance import Guidance
+from common.control.guidance import Guidance
 from tests.support.pi import PIN, config_of
 from thermostat.agent.wall_clock import WallClock
 from thermostat.controller import Controller

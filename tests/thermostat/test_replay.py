@@ -7,7 +7,7 @@ from tests.support.commands import refusal, run, run_json
 from tests.support.pi import config_of, spells
 from thermostat.replay import replay
 from thermostat.trace import Sample, read_trace
-from thermostat.units import Unit
+from thermostat.units import TemperatureUnit
 
 LEAST = 'unit = "C"\n[comfort]\nfloor = 21.0\nlimits = [24.0]\n[compressor]\nmin_on_s = 300\nmin_off_s = 300\n'
 HEADER = "seconds,temperature,allowance\n"
@@ -60,7 +60,7 @@ def test_the_schedule_runs_only_from_a_given_start():
 def test_bad_readings_are_counted_and_are_silence(trace):
     cells = ["25"] * 15 + ["85.0", "-127", "NaN", "unavailable", "inf", "CRC error"] * 2
     path = trace(HEADER + "".join(f"{60 * row},{cell},\n" for row, cell in enumerate(cells)))
-    result = replay(config_of(), read_trace(path, Unit.C), Random(0))
+    result = replay(config_of(), read_trace(path, TemperatureUnit.C), Random(0))
     assert result.unused_readings == 12
     assert result.relay[14:] == [1] * 10 + [0] * 3
 
@@ -75,7 +75,7 @@ def test_bad_readings_are_counted_and_are_silence(trace):
     ],
 )
 def test_a_trace_reads_the_same_however_it_was_saved(trace, text, encoding):
-    assert read_trace(trace(text, encoding), Unit.C) == [(0, 23.5, 0.5), (60, None, None)]
+    assert read_trace(trace(text, encoding), TemperatureUnit.C) == [(0, 23.5, 0.5), (60, None, None)]
 
 
 @pytest.mark.parametrize(
@@ -94,5 +94,5 @@ def test_a_trace_reads_the_same_however_it_was_saved(trace, text, encoding):
 )
 def test_a_bad_trace_is_refused_with_its_row(trace, text, message):
     with pytest.raises(InputError, match=r"trace\.csv") as error:
-        read_trace(trace(text), Unit.C)
+        read_trace(trace(text), TemperatureUnit.C)
     assert message in str(error.value)

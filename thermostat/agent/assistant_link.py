@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 from common.errors import InputError
-from common.mqtt import Connection, Message
+from common.network.mqtt import Connection, Message
 from thermostat.agent.brokers import home_broker, thermostat_id
 from thermostat.config.parts import HomeAssistant
 from thermostat.home_assistant import HomeAssistantDevice

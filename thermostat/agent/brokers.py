@@ -9,9 +9,9 @@ import time
 from collections.abc import Iterable
 
 from common.errors import InputError
-from common.mqtt import Address, Broker
+from common.network.mqtt import Address, Broker
 from common.protocol.enrolment import read_enrolment
-from common.text import read_text
+from common.readers.text import read_text
 from thermostat.config import Config
 
 _LOOKUP_S = 3.0

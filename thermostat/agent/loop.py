@@ -9,9 +9,9 @@ from random import Random
 from typing import Any
 
 from common.clock import Clock
-from common.documents import validate
+from common.control.guidance import Guidance
 from common.errors import InputError
-from common.guidance import Guidance
+from common.readers.documents import validate
 from thermostat.agent import local_socket
 from thermostat.agent.assistant_link import AssistantLink
 from thermostat.agent.parts import ConnectedSwitch, open_sensor

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from typing import Self
 
-from common.mqtt import Connection, Message
+from common.network.mqtt import Connection, Message
 from thermostat.agent.brokers import home_broker, thermostat_id
 from thermostat.config import Config
 from thermostat.config.parts import KernelSensor, MqttRelay, MqttSensor

@@ -10,10 +10,10 @@ from pathlib import Path
 from random import Random
 
 from common.clock import SystemClock
-from common.documents import read_json, validate
 from common.errors import InputError, naming
 from common.files import write_atomically
-from common.logs import queued_logs
+from common.process.logs import queued_logs
+from common.readers.documents import read_json, validate
 from thermostat.agent import local_socket
 from thermostat.agent.brokers import refuse_enrolled_broker
 from thermostat.agent.loop import Agent

@@ -4,7 +4,7 @@ Each public module here holds one command, named as the module, in a function `c
 Pi that has only the `device` dependencies, so anything else is imported inside the function that needs it.
 """
 
-from common.terminal import add_commands, new_app, run_app
+from common.process.terminal import add_commands, new_app, run_app
 
 
 def main() -> None:

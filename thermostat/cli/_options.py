@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from common.errors import InputError
-from common.terminal import print_json
+from common.process.terminal import print_json
 
 CONFIG_NAME = "thermostat.toml"
 SYSTEM_CONFIG = Path("/etc/zwind") / CONFIG_NAME
@@ -50,7 +50,7 @@ def request(
     action: str, config: Path | None, as_json: bool, *, temp: float | None = None, duration: str | None = None
 ) -> None:
     """Carry out one of the householder's commands, and show the result."""
-    from common.documents import validate
+    from common.readers.documents import validate
     from thermostat.agent.remote import send_request
     from thermostat.config import load_config
     from thermostat.overrides import Request

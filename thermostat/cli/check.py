@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from common.terminal import JsonFlag, print_json
+from common.process.terminal import JsonFlag, print_json
 from thermostat.cli._options import ConfigArgument, ConfigOption, find_config
 
 

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from common.terminal import JsonFlag
+from common.process.terminal import JsonFlag
 from thermostat.cli._options import ConfigOption, Duration, request
 
 

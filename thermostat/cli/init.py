@@ -3,16 +3,18 @@ from typing import Annotated
 import typer
 
 from common.errors import InputError
-from common.terminal import JsonFlag, print_json
+from common.process.terminal import JsonFlag, print_json
 from thermostat.cli._options import CONFIG_NAME, SYSTEM_CONFIG, SYSTEM_STATE, ConfigArgument, find_config
-from thermostat.units import Unit
+from thermostat.units import TemperatureUnit
 
 
 def command(
     config: ConfigArgument = None,
     home: Annotated[str | None, typer.Option("--id", help="The home's id at the site. Default: random.")] = None,
     rated_power_kw: Annotated[float | None, typer.Option(help="The compressor's electrical power.")] = None,
-    unit: Annotated[Unit | None, typer.Option(case_sensitive=False, help="For a new config. Default: C.")] = None,
+    unit: Annotated[
+        TemperatureUnit | None, typer.Option(case_sensitive=False, help="For a new config. Default: C.")
+    ] = None,
     heat: Annotated[bool, typer.Option("--heat", help="For a new config: heat, not cool.")] = False,
     new_key: Annotated[bool, typer.Option("--new-key", help="Replace the key, and so leave the site.")] = False,
     as_json: JsonFlag = False,
@@ -21,7 +23,7 @@ def command(
 
     A config or a key that is already there is kept.
     """
-    from thermostat.starter import check_id, make_request, write_first_config
+    from thermostat.commissioning import check_id, make_request, write_first_config
 
     path = find_config(config)
     if not path.suffix and not path.exists():
@@ -31,7 +33,7 @@ def command(
     is_new = not path.exists()
     if is_new:
         state_dir = SYSTEM_STATE if path.absolute() == SYSTEM_CONFIG else "state"
-        write_first_config(path, unit or Unit.C, heat, rated_power_kw, state_dir)
+        write_first_config(path, unit or TemperatureUnit.C, heat, rated_power_kw, state_dir)
     elif unit or heat:
         raise InputError(f"{path} exists, and --unit and --heat are for a new config. Edit the file instead.")
     started = make_request(path, home, rated_power_kw, new_key=new_key)

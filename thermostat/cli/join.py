@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from common.terminal import JsonFlag, print_json
+from common.process.terminal import JsonFlag, print_json
 from thermostat.cli._options import ConfigOption, find_config
 
 
@@ -13,8 +13,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Join a site with the operator's enrolment file."""
+    from thermostat.commissioning import join_site
     from thermostat.config import load_config
-    from thermostat.starter import join_site
 
     joined = join_site(load_config(find_config(config)), enrolment)
     if as_json:

@@ -1,4 +1,4 @@
-from common.terminal import JsonFlag
+from common.process.terminal import JsonFlag
 from thermostat.cli._options import ConfigOption, request
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from common.errors import InputError
-from common.terminal import JsonFlag, Seed, print_json, print_table
+from common.process.terminal import JsonFlag, Seed, print_json, print_table
 
 
 def command(

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from common.terminal import JsonFlag, Seed, print_json
+from common.process.terminal import JsonFlag, Seed, print_json
 
 
 def command(
@@ -25,28 +25,28 @@ def command(
     import sys
 
     from common.errors import InputError
-    from common.mqtt import Address
+    from common.network.mqtt import Address
 
     try:
         from common.scenario.schema import load_scenario
         from thermostat.simulated.driven import be_driven
+        from thermostat.simulated.fleet import SimulatedFleet
         from thermostat.simulated.live import live
-        from thermostat.simulated.street import Street
     except ModuleNotFoundError as error:
         raise InputError(f"simulated homes need {error.name}. Install zwind with all its dependencies.") from None
 
     if broker:
         Address.parse(broker)
     # A lost broker would otherwise be reported once for every home.
-    logging.getLogger("common.mqtt").setLevel(logging.ERROR if driven or homes > 20 else logging.WARNING)
-    street = Street(load_scenario(scenario), homes, folder, prefix=prefix, seed=seed, days=days)
+    logging.getLogger("common.network.mqtt").setLevel(logging.ERROR if driven or homes > 20 else logging.WARNING)
+    fleet = SimulatedFleet(load_scenario(scenario), homes, folder, prefix=prefix, seed=seed, days=days)
     if driven:
-        asyncio.run(be_driven(street))
+        asyncio.run(be_driven(fleet))
         return
-    street.request()
-    if street.unenrolled:
+    fleet.request()
+    if fleet.unenrolled:
         print(f"The requests are in {folder}. Enrol them with `zwind enroll {folder}`.", file=sys.stderr)
-    summary = {"homes": homes} if prepare else asyncio.run(live(street, broker, seconds))
+    summary = {"homes": homes} if prepare else asyncio.run(live(fleet, broker, seconds))
     if as_json:
         print_json(summary)
     elif not prepare:

@@ -6,15 +6,15 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, StrictBool, ValidationInfo, field_validator, model_validator
 
-from common.control import BAND_C
-from common.documents import Section, folder_of, load_toml
+from common.control.law import BAND_C
+from common.control.scale import ComfortScale
 from common.protocol.messages import DEFAULT_MIN_ROSTER, LEAST_ROSTER, MAX_ROSTER
-from common.scale import ComfortScale
-from thermostat.config.comfort import Comfort, Compressor
+from common.readers.documents import Section, folder_of, load_toml
+from thermostat.config.comfort import ComfortConfig, Compressor
 from thermostat.config.parts import HomeAssistant, HomeBroker, Relay, Sensor
 from thermostat.controller import ControlSettings
 from thermostat.schedule import Schedule, parse_week
-from thermostat.units import Unit
+from thermostat.units import TemperatureUnit
 
 ROOM_RANGE_C = (5.0, 40.0)
 """Every setting lies in here, which catches °F written under `unit = "C"` and the reverse."""
@@ -28,23 +28,23 @@ def _check_zone(name: str) -> str:
     return name
 
 
-class Site(Section):
+class SiteConfig(Section):
     min_roster: int = Field(default=DEFAULT_MIN_ROSTER, strict=True, ge=LEAST_ROSTER, le=MAX_ROSTER)
 
 
 class Config(Section):
     version: Literal[1] = 1
-    unit: Unit = Unit.C
+    unit: TemperatureUnit = TemperatureUnit.C
     timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
     trust_clock: StrictBool = False
     state_dir: Path = Field(default=Path("state"), validate_default=True)
-    comfort: Comfort
+    comfort: ComfortConfig
     compressor: Compressor = Compressor()
     sensor: Sensor | None = None
     relay: Relay | None = None
     home_broker: HomeBroker | None = None
     home_assistant: HomeAssistant | None = None
-    site: Site = Site()
+    site: SiteConfig = SiteConfig()
 
     @field_validator("state_dir")
     @classmethod

@@ -4,14 +4,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from common.documents import Section
+from common.readers.documents import Section
 from thermostat.schedule import parse_week
 
 Number = Annotated[float, Field(strict=True)]
 """Refuses `true` and "24", which pydantic would take as numbers."""
 
 
-class Comfort(Section):
+class ComfortConfig(Section):
     mode: Literal["cool", "heat"] = "cool"
     floor: Number | None = None
     ceiling: Number | None = None

@@ -13,11 +13,11 @@ from pydantic import (
     model_validator,
 )
 
-from common.documents import Section, folder_of
 from common.protocol.enrolment import BrokerUrl
 from common.protocol.topics import Name
+from common.readers.documents import Section, folder_of
 from thermostat.config.comfort import Number
-from thermostat.units import Unit
+from thermostat.units import TemperatureUnit
 
 
 def _check_topic(topic: str) -> str:
@@ -60,7 +60,7 @@ class MqttSensor(AnySensor):
     kind: Literal["mqtt"]
     topic: Topic
     key: str = "temperature"
-    unit: Unit = Unit.C
+    unit: TemperatureUnit = TemperatureUnit.C
     availability_topics: Topics = Field(default=[], max_length=8)
 
 

@@ -2,8 +2,9 @@
 
 import math
 
+from common.network.json_fields import ABSENT
 from thermostat.config.parts import MqttSensor
-from thermostat.hardware.payloads import ABSENT, Availability, value_in
+from thermostat.hardware.payloads import Availability, value_in
 
 
 class NetworkSensor:

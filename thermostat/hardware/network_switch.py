@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable
 
+from common.network.json_fields import ABSENT
 from thermostat.config.parts import MqttRelay
-from thermostat.hardware.payloads import ABSENT, Availability, truth_of, value_in
+from thermostat.hardware.payloads import Availability, truth_of, value_in
 
 KEEP_ALIVE_S = 60.0
 RETRY_S = 5.0

@@ -3,28 +3,19 @@
 import json
 from collections.abc import Iterable
 
-MAX_PAYLOAD_BYTES = 16_384
+from common.network.json_fields import field_in
 
-ABSENT = object()
-"""A JSON message about something else, such as the battery alone."""
+MAX_PAYLOAD_BYTES = 16_384
 
 
 def value_in(payload: bytes, key: str) -> object:
-    """The payload itself, or the value at `key` if it is a JSON object. Dots in `key` reach into nested objects."""
+    """The payload itself, or the value at `key` if it is a JSON object. That is `ABSENT` if it has none."""
     text = payload[:MAX_PAYLOAD_BYTES].decode(errors="replace").strip()
     try:
         value = json.loads(text)
     except (ValueError, RecursionError):
         return text
-    if not isinstance(value, dict):
-        return value
-    if key in value:
-        return value[key]
-    for step in key.split("."):
-        if not isinstance(value, dict) or step not in value:
-            return ABSENT
-        value = value[step]
-    return value
+    return field_in(value, key) if isinstance(value, dict) else value
 
 
 def truth_of(value: object) -> bool | None:

@@ -11,30 +11,30 @@ from typing import Any
 import numpy as np
 
 from common.clock import ManualClock
-from common.control import grid_share
-from thermostat.simulated.street import Street
+from common.control.law import grid_share
+from thermostat.simulated.fleet import SimulatedFleet
 
 
 class _Driven:
-    def __init__(self, street: Street) -> None:
-        self._street = street
-        self._clock = ManualClock(street.conditions.start_epoch_s)
-        self._index = {name: index for index, name in enumerate(street.names)}
+    def __init__(self, fleet: SimulatedFleet) -> None:
+        self._fleet = fleet
+        self._clock = ManualClock(fleet.conditions.start_epoch_s)
+        self._index = {name: index for index, name in enumerate(fleet.names)}
         self._step = 0
         self._records: list[list[tuple[float, float]]] = []
 
     async def obey(self, order: dict[str, Any]) -> Any:
         match order["do"]:
             case "request":
-                self._street.request()
+                self._fleet.request()
             case "join":
-                await self._street.join(self._clock)
+                await self._fleet.join(self._clock)
             case "greet":
-                for link in self._street.links:
+                for link in self._fleet.links:
                     if link.member.follower.signal is None:
                         link.greet()
             case "count":
-                signals = (link.member.follower.signal for link in self._street.links)
+                signals = (link.member.follower.signal for link in self._fleet.links)
                 return sum(signal is not None and signal.sequence >= order["sequence"] for signal in signals)
             case "step":
                 return self._advance()
@@ -44,10 +44,10 @@ class _Driven:
 
     def _advance(self) -> dict[str, float]:
         """Live through one step, keeping the homes' own records apart from the meters that feed their reports."""
-        street, now = self._street, self._clock.now
-        outdoor, step_s = float(street.conditions.outdoor[self._step]), street.conditions.step_s
+        fleet, now = self._fleet, self._clock.now
+        outdoor, step_s = float(fleet.conditions.outdoor[self._step]), fleet.conditions.step_s
         load, starts, records = 0.0, 0, []
-        for house in street.houses:
+        for house in fleet.houses:
             was_on = house.controller.on
             on = house.step(now, self._step, outdoor, step_s)
             load += on * house.rated_power
@@ -57,7 +57,7 @@ class _Driven:
         self._records.append(records)
         self._step += 1
         self._clock.now += step_s
-        for link in street.links:
+        for link in fleet.links:
             link.tick()
         grid, discomfort = map(sum, zip(*records, strict=True))
         return {"grid": grid, "load": load, "discomfort": discomfort, "starts": starts}
@@ -69,11 +69,11 @@ class _Driven:
         return [[*each[:, 0].tolist(), float(each[:, 1].mean())] for each in sums]
 
 
-async def be_driven(street: Street) -> None:
+async def be_driven(fleet: SimulatedFleet) -> None:
     """Obey until standard input ends, as it also does when the demo is killed."""
     orders = asyncio.StreamReader(limit=2**24)
     await asyncio.get_running_loop().connect_read_pipe(lambda: asyncio.StreamReaderProtocol(orders), sys.stdin)
-    async with street:
-        driven = _Driven(street)
+    async with fleet:
+        driven = _Driven(fleet)
         while line := await orders.readline():
             print(json.dumps(await driven.obey(json.loads(line))), flush=True)

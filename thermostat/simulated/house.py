@@ -2,9 +2,9 @@
 
 from random import Random
 
-from common.control import BAND_C
-from common.physics import step_temperature
-from common.scenario.drivers import Conditions
+from common.control.law import BAND_C
+from common.control.physics import step_temperature
+from common.scenario.conditions import Conditions
 from common.scenario.homes import Homes
 from common.scenario.schema import HouseLoad, Scenario
 from thermostat.controller import Controller, ControlSettings

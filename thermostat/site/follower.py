@@ -1,6 +1,6 @@
 """Decides from signals and assignments what guidance holds now."""
 
-from common.guidance import Guidance
+from common.control.guidance import Guidance
 from common.protocol.envelope import RefusedError
 from common.protocol.messages import Assignment, Signal
 

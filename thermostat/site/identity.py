@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from common.documents import read_json, validate
 from common.errors import InputError
 from common.files import write_atomically
 from common.protocol.enrolment import EnrolmentRequest, read_enrolment
 from common.protocol.keyfile import KeyFile
 from common.protocol.keys import public_key_of
 from common.protocol.messages import DEFAULT_MIN_ROSTER
+from common.readers.documents import read_json, validate
 from thermostat.site.ledger import Ledger
 from thermostat.site.member import Member
 

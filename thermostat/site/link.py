@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 from common.clock import Clock
 from common.files import write_atomically
-from common.mqtt import Broker, Connection, Message
+from common.network.mqtt import Broker, Connection, Message
 from common.protocol.messages import LATE_WINDOWS, Hello
 from thermostat.site.member import Member
 

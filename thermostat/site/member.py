@@ -7,10 +7,10 @@ from collections import Counter
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from pydantic import ValidationError
 
-from common.control import grid_share
+from common.control.guidance import Guidance
+from common.control.law import grid_share
 from common.errors import InputError
-from common.guidance import Guidance
-from common.mqtt import Message
+from common.network.mqtt import Message
 from common.protocol.enrolment import Enrolment
 from common.protocol.envelope import RefusedError, open_sealed, open_signed, seal
 from common.protocol.keys import AggregatorCertificate, link_key, public_key_of

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aggregator.planning.distribution import Distribution
+from aggregator.simulation.distribution import Distribution
 from common.arrays import Floats
 
 MAX_BANDS = 12

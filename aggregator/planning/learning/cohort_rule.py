@@ -3,17 +3,19 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.learning.bands import MAX_BANDS, Band, blend, coarse_bands, refined_bands
-from aggregator.planning.learning.evidence import MAX_ROUNDS, Estimate, Evidence
-from aggregator.planning.learning.panel import Panel
+from aggregator.planning.learning.evidence import MAX_ROUNDS, Evidence, RoundEstimate
 from aggregator.planning.learning.rule import Verdict
-from aggregator.planning.learning.settings import Settings
+from aggregator.planning.learning.settings import LearnerSettings
 from aggregator.planning.learning.sums import WindowSums
-from aggregator.planning.learning.tally import Tally
+from aggregator.planning.learning.tally import RoundTally
+from aggregator.planning.learning.tracked_cohorts import TrackedCohorts
+from aggregator.simulation.distribution import Distribution
 from common.arrays import Floats, Integers
 
 EXPLORING_SHARE = 0.1
@@ -47,9 +49,12 @@ class CohortRule:
     """At most half of the cohorts explore. A fleet too small for all the bands at once tries a few at a time."""
 
     bands: list[Band] = field(default_factory=list)
-    rounds: list[Estimate] = field(default_factory=list)
-    panel: Panel = field(default_factory=lambda: Panel.of(np.zeros(0, dtype=np.int64)))
-    tally: Tally = field(default_factory=lambda: Tally.of(0))
+    rounds: list[RoundEstimate] = field(default_factory=list)
+    tracked: Annotated[TrackedCohorts, Field(alias="panel")] = field(
+        default_factory=lambda: TrackedCohorts.of(np.zeros(0, dtype=np.int64))
+    )
+    """Stored under the name that version 1 of the database gave it."""
+    tally: RoundTally = field(default_factory=lambda: RoundTally.of(0))
     cohorts: int = 0
     home_variance: float | None = None
     quiet_rounds: int = 0
@@ -64,32 +69,34 @@ class CohortRule:
     inherited: float = 1.0
     """The share of the plan that is still the operator's."""
 
-    def begin(self, plan: Distribution, settings: Settings, enrolled: Integers, rng: np.random.Generator) -> None:
+    def begin(
+        self, plan: Distribution, settings: LearnerSettings, enrolled: Integers, rng: np.random.Generator
+    ) -> None:
         """Choose the round's bands, and hand them at random to cohorts that have just held the plan."""
-        silent = np.setdiff1d(self.panel.cohorts, self.panel.reliable())
+        silent = np.setdiff1d(self.tracked.cohorts, self.tracked.reliable())
         candidates = rng.permutation(np.setdiff1d(enrolled, silent))
         self.cohorts = len(candidates)
         self._choose_bands(plan, settings, room=max(1, self.cohorts // 2))
-        places, rows = self.panel.find(candidates)
+        places, rows = self.tracked.find(candidates)
         preference = np.ones(len(candidates))
-        preference[places] = 2 * (self.panel.arms[rows] > 0)
+        preference[places] = 2 * (self.tracked.arms[rows] > 0)
         each = int(np.clip(EXPLORING_SHARE * self.cohorts / len(self.bands), 1, MAX_COHORTS_A_BAND))
         arms = np.repeat(np.arange(1, len(self.bands) + 1), 0 if self._rests() else each)
         explorers = candidates[np.argsort(preference, kind="stable")[: len(arms)]]
-        self.panel = self.panel.successor(enrolled, explorers, rng.permutation(arms), rng)
-        self.tally = Tally.of(len(self.bands))
+        self.tracked = self.tracked.successor(enrolled, explorers, rng.permutation(arms), rng)
+        self.tally = RoundTally.of(len(self.bands))
 
     def holdings(self, plan: Distribution) -> tuple[Distribution, Mapping[int, Distribution]]:
-        held = zip(self.panel.cohorts.tolist(), self.panel.arms.tolist(), strict=True)
+        held = zip(self.tracked.cohorts.tolist(), self.tracked.arms.tolist(), strict=True)
         return plan, {cohort: self.bands[arm - 1].distribution for cohort, arm in held if arm}
 
-    def observe(self, sums: WindowSums, settings: Settings, measuring: bool) -> None:
+    def observe(self, sums: WindowSums, settings: LearnerSettings, measuring: bool) -> None:
         if measuring:
-            self.tally.add(sums, self.panel, settings.on_off)
+            self.tally.add(sums, self.tracked, settings.on_off)
 
-    def conclude(self, plan: Distribution, settings: Settings, window: int) -> Verdict:
+    def conclude(self, plan: Distribution, settings: LearnerSettings, window: int) -> Verdict:
         self.quiet_rounds += 1
-        self.rests = 0 if self.panel.arms.any() else self.rests + 1
+        self.rests = 0 if self.tracked.arms.any() else self.rests + 1
         if (variance := self.tally.home_variance()) is not None:
             self.home_variance = variance if self.home_variance is None else (self.home_variance + variance) / 2
         estimate = self.tally.estimate(self.home_variance or 0.0, window)
@@ -103,7 +110,7 @@ class CohortRule:
         evidence = Evidence(self.rounds, settings)
         if evidence.promise() >= _LARGE:
             self.quiet_rounds = 0
-        explorers = np.bincount(self.panel.arms, minlength=len(self.bands) + 1)[1:]
+        explorers = np.bincount(self.tracked.arms, minlength=len(self.bands) + 1)[1:]
         self.exploring_cost = -evidence.saving(explorers / self.cohorts)
         if (shares := self._move(evidence)) is None:
             if not self.all_bands and self._trial_has_failed(evidence):
@@ -125,7 +132,7 @@ class CohortRule:
             return None
         return shares * min(1.0, _LONGEST_TRIAL_STEP / float(shares.sum()))
 
-    def _choose_bands(self, plan: Distribution, settings: Settings, room: int) -> None:
+    def _choose_bands(self, plan: Distribution, settings: LearnerSettings, room: int) -> None:
         coarse = coarse_bands(plan, settings.soft)
         self.all_bands = room >= len(coarse)
         if self.all_bands:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from aggregator.planning.learning.bands import Band
-from aggregator.planning.learning.settings import Settings
+from aggregator.planning.learning.settings import LearnerSettings
 from aggregator.planning.learning.stored import StoredFloats
 from aggregator.planning.programme import minimise_on_simplex
 from common.arrays import Floats
@@ -21,7 +21,7 @@ _STEPS = (1.0, 0.75, 0.5, 0.25)
 
 
 @dataclass(frozen=True)
-class Estimate:
+class RoundEstimate:
     """One round's K and φ. Index 0 is the plan and the rest are the bands' differences from it.
 
     With shares s of the homes moved to the bands and v = (1, s), the cost is v'·products·v + gamma·discomfort'v.
@@ -32,14 +32,14 @@ class Estimate:
     products: StoredFloats
     discomfort: StoredFloats
 
-    def after_move(self, shares: Floats) -> "Estimate":
+    def after_move(self, shares: Floats) -> "RoundEstimate":
         """The same evidence, seen from the plan that `shares` lead to."""
         change = np.eye(len(shares) + 1)
         change[0, 1:] = shares
         change[1:, 1:] -= shares
         return self._mapped(change)
 
-    def for_bands(self, old: Sequence[Band], new: Sequence[Band]) -> "Estimate":
+    def for_bands(self, old: Sequence[Band], new: Sequence[Band]) -> "RoundEstimate":
         """The same evidence for other bands. One that is like none of the old starts out like the plan."""
         change = np.zeros((len(new) + 1, len(old) + 1))
         change[0, 0] = 1.0
@@ -47,14 +47,14 @@ class Estimate:
             change[row, 1:] = band.in_terms_of(old)
         return self._mapped(change)
 
-    def _mapped(self, change: Floats) -> "Estimate":
+    def _mapped(self, change: Floats) -> "RoundEstimate":
         return replace(self, products=change @ self.products @ change.T, discomfort=change @ self.discomfort)
 
 
 class Evidence:
     """Rounds weighed by their length and age. Each had its own wind and cohorts, so their spread is the noise."""
 
-    def __init__(self, rounds: Sequence[Estimate], settings: Settings) -> None:
+    def __init__(self, rounds: Sequence[RoundEstimate], settings: LearnerSettings) -> None:
         ages = np.array([abs(rounds[-1].window - each.window) for each in rounds])
         weights = np.array([each.windows for each in rounds]) * np.exp(-np.minimum(ages / settings.memory_windows, 20))
         products = np.array([each.products for each in rounds])

@@ -6,15 +6,15 @@ from typing import Literal
 import numpy as np
 from pydantic import TypeAdapter
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.learning.cohort_rule import CohortRule
 from aggregator.planning.learning.paper_rule import PaperRule
-from aggregator.planning.learning.phasing import Seating, Targets
+from aggregator.planning.learning.rollout import Rollout, Targets
 from aggregator.planning.learning.rule import RoundRule, Verdict
-from aggregator.planning.learning.settings import Settings
+from aggregator.planning.learning.settings import LearnerSettings
 from aggregator.planning.learning.stored import StoredDistribution
 from aggregator.planning.learning.sums import WindowSums
 from aggregator.planning.learning.switchback import Switchback
+from aggregator.simulation.distribution import Distribution
 from common.arrays import Integers
 from common.errors import InputError
 
@@ -28,7 +28,7 @@ class _Round:
 
 @dataclass
 class _State:
-    settings: Settings
+    settings: LearnerSettings
     plan: StoredDistribution
     seed: int
     version: Literal[1] = 1
@@ -54,9 +54,9 @@ class Learner:
     Call `steer` once in each window of real time, and `observe` with each window's sums, in order and however late.
     """
 
-    def __init__(self, plan: Distribution, settings: Settings, seed: int = 0) -> None:
+    def __init__(self, plan: Distribution, settings: LearnerSettings, seed: int = 0) -> None:
         self._state = _State(settings, plan, seed)
-        self._seating: Seating | None = None
+        self._rollout: Rollout | None = None
         self._targets: Targets | None = None
 
     @property
@@ -74,7 +74,7 @@ class Learner:
         self._state.plan, self._state.cost = plan, None
         self._start_afresh()
 
-    def configure(self, settings: Settings) -> None:
+    def configure(self, settings: LearnerSettings) -> None:
         """Take new settings. If they differ, the plan stays and the evidence goes."""
         if settings != self._state.settings:
             self._state.settings = settings
@@ -88,10 +88,10 @@ class Learner:
 
     def targets(self, cohort_of: Integers) -> Targets:
         """What each home should come to hold, given each home's cohort in a stable order. No home is due."""
-        state, seating = self._state, self._seat(cohort_of)
+        state, rollout = self._state, self._rollout_for(cohort_of)
         if self._targets is None:
             rest, explorers = (state.plan, {}) if state.round is None else self._rule().holdings(state.plan)
-            self._targets = Targets(*seating.thresholds(rest, explorers), np.zeros(len(cohort_of), dtype=bool))
+            self._targets = Targets(*rollout.thresholds(rest, explorers), np.zeros(len(cohort_of), dtype=bool))
         return self._targets
 
     def steer(self, window: int, cohort_of: Integers) -> Targets:
@@ -99,18 +99,18 @@ class Learner:
 
         Turns count calls and not the clock, so that an outage neither skips homes nor moves many at once.
         """
-        state, seating = self._state, self._seat(cohort_of)
+        state, rollout = self._state, self._rollout_for(cohort_of)
         if window == state.steered or not len(cohort_of):
             return self.targets(cohort_of)
         state.steered = window
         state.turn += 1
         if state.round is None and not state.frozen:
-            self._begin(seating.cohorts)
+            self._begin(rollout.cohorts)
         if state.round is not None and state.round.measure_from is None:
             state.round.turns_left -= 1
             if state.round.turns_left <= 0:
                 state.round.measure_from = window + 1 + state.settings.settle_windows
-        return self.targets(cohort_of)._replace(due=seating.due(state.turn, state.settings.phase_windows))
+        return self.targets(cohort_of)._replace(due=rollout.due(state.turn, state.settings.phase_windows))
 
     def observe(self, sums: WindowSums) -> Verdict | None:
         """Learn from a window, unless it has been seen before. A window that ends a round has a verdict."""
@@ -137,7 +137,7 @@ class Learner:
 
     def to_json(self) -> str:
         """The whole state. Its size does not grow with the fleet or with time."""
-        return _STATE.dump_json(self._state).decode()
+        return _STATE.dump_json(self._state, by_alias=True).decode()
 
     @classmethod
     def from_json(cls, text: str) -> "Learner":
@@ -149,10 +149,10 @@ class Learner:
         learner._state = state
         return learner
 
-    def _seat(self, cohort_of: Integers) -> Seating:
-        if self._seating is None or not np.array_equal(self._seating.cohort_of, cohort_of):
-            self._seating, self._targets = Seating(cohort_of), None
-        return self._seating
+    def _rollout_for(self, cohort_of: Integers) -> Rollout:
+        if self._rollout is None or not np.array_equal(self._rollout.cohort_of, cohort_of):
+            self._rollout, self._targets = Rollout(cohort_of), None
+        return self._rollout
 
     def _rule(self) -> RoundRule:
         return self._state.paper_rule or self._state.switchback or self._state.cohort_rule

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.learning.rule import Verdict
-from aggregator.planning.learning.settings import MAX_PARTITIONS, PaperSettings, Settings, Shape
+from aggregator.planning.learning.settings import MAX_PARTITIONS, LearnerSettings, PaperSettings, Shape
 from aggregator.planning.learning.stored import StoredFloats
 from aggregator.planning.learning.sums import WindowSums
+from aggregator.simulation.distribution import Distribution
 from common.arrays import Floats
 
 _PROBE = 0.1
@@ -82,12 +82,12 @@ class PaperRule:
     def holdings(self, plan: Distribution) -> tuple[Distribution, Mapping[int, Distribution]]:
         return distribution_of(self.levels, self.shape), {}
 
-    def observe(self, sums: WindowSums, settings: Settings, measuring: bool) -> None:
+    def observe(self, sums: WindowSums, settings: LearnerSettings, measuring: bool) -> None:
         if measuring:
             self.cost_sum += sums.cost(settings)
             self.windows += 1
 
-    def conclude(self, plan: Distribution, settings: Settings, window: int) -> Verdict:
+    def conclude(self, plan: Distribution, settings: LearnerSettings, window: int) -> Verdict:
         """The plan moves when a level is done. The steps on the way are exploration."""
         cost = self.cost_sum / self.windows
         if self.stopped or not (cost or self.first_cost):

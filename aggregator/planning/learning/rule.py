@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
-from aggregator.planning.distribution import Distribution
-from aggregator.planning.learning.settings import Settings
+from aggregator.planning.learning.settings import LearnerSettings
 from aggregator.planning.learning.sums import WindowSums
+from aggregator.simulation.distribution import Distribution
 
 
 class Verdict(NamedTuple):
@@ -20,8 +20,8 @@ class RoundRule(Protocol):
     def holdings(self, plan: Distribution) -> tuple[Distribution, Mapping[int, Distribution]]:
         """What cohorts hold in this round: most of them, and the exceptions by id."""
 
-    def observe(self, sums: WindowSums, settings: Settings, measuring: bool) -> None:
+    def observe(self, sums: WindowSums, settings: LearnerSettings, measuring: bool) -> None:
         """See a window, which counts as evidence only once the round is measuring."""
 
-    def conclude(self, plan: Distribution, settings: Settings, window: int) -> Verdict:
+    def conclude(self, plan: Distribution, settings: LearnerSettings, window: int) -> Verdict:
         """End the round."""

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from common.documents import Section
+from common.readers.documents import Section
 
 Rule = Literal["cohort", "paper"]
 Shape = Literal["constant", "linear"]
@@ -23,7 +23,7 @@ class PaperSettings(Section):
     tolerance: float = Field(default=0.001, gt=0)
 
 
-class Settings(Section):
+class LearnerSettings(Section):
     """The defaults suit houses that report in windows of 15 minutes.
 
     A round lasts `phase_windows`, in which homes take their new thresholds, then `settle_windows`, in which their

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
-from aggregator.planning.distribution import Distribution
+from aggregator.simulation.distribution import Distribution
 from common.arrays import Floats, Integers
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aggregator.planning.learning.settings import Settings
+from aggregator.planning.learning.settings import LearnerSettings
 from common.arrays import Floats, Integers
 
 _FULL_ALLOWANCE = 0.999
@@ -57,7 +57,7 @@ class WindowSums:
         wind_kw = float(self.wind_share.mean() * self.rated_kw.sum() / self.homes.sum())
         return np.minimum(load_kw.mean(axis=1), self.rated_kw)[:, None] / self.homes[:, None], wind_kw
 
-    def cost(self, settings: Settings) -> float:
+    def cost(self, settings: LearnerSettings) -> float:
         """The cost per home of all the cohorts that reported."""
         demand, supply = self.demand_and_supply(settings.on_off)
         homes = self.homes.sum()

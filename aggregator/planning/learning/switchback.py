@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.learning.bands import blend, coarse_bands
 from aggregator.planning.learning.evidence import confidence_bound
 from aggregator.planning.learning.rule import Verdict
-from aggregator.planning.learning.settings import Settings
+from aggregator.planning.learning.settings import LearnerSettings
 from aggregator.planning.learning.stored import StoredFloats
 from aggregator.planning.learning.sums import WindowSums
+from aggregator.simulation.distribution import Distribution
 from common.arrays import Floats
 
 CONFIDENCE = 0.975
@@ -53,13 +53,13 @@ class Switchback:
     recent_wind: float = 0.0
     soft: bool = False
 
-    def begin(self, settings: Settings) -> None:
+    def begin(self, settings: LearnerSettings) -> None:
         self.current, self.soft = _Spell(), settings.soft
 
     def holdings(self, plan: Distribution) -> tuple[Distribution, Mapping[int, Distribution]]:
         return (self._challenger(plan) if _challenges(len(self.rounds)) else plan), {}
 
-    def observe(self, sums: WindowSums, settings: Settings, measuring: bool) -> None:
+    def observe(self, sums: WindowSums, settings: LearnerSettings, measuring: bool) -> None:
         allowance, day = float(sums.allowance.mean()), settings.day_windows
         if measuring:
             context = min(int(_CONTEXTS * (sums.window % day / day if day else self.recent_wind)), _CONTEXTS - 1)
@@ -68,7 +68,7 @@ class Switchback:
             self.current.cost[kind] += sums.cost(settings)
         self.recent_wind += (allowance - self.recent_wind) / (1.0 + settings.settle_windows)
 
-    def conclude(self, plan: Distribution, settings: Settings, window: int) -> Verdict:
+    def conclude(self, plan: Distribution, settings: LearnerSettings, window: int) -> Verdict:
         kept = np.exp(-settings.round_windows / settings.memory_windows)
         self.usual = _Spell(
             kept * self.usual.windows + self.current.windows, kept * self.usual.cost + self.current.cost

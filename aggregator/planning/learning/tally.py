@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aggregator.planning.learning.evidence import Estimate
-from aggregator.planning.learning.panel import RELIABLE, Panel
+from aggregator.planning.learning.evidence import RoundEstimate
 from aggregator.planning.learning.stored import StoredFloats
 from aggregator.planning.learning.sums import WindowSums
+from aggregator.planning.learning.tracked_cohorts import RELIABLE, TrackedCohorts
 from common.arrays import Floats
 
 
 @dataclass
-class Tally:
+class RoundTally:
     """Running sums over a round, for the plan (index 0) and for each band's difference from the plan.
 
     Differences are taken within a window, under the same wind. So a band that misses windows loses a little
@@ -29,15 +29,15 @@ class Tally:
     """`scatter / freedom` is that variance, as seen between cohorts that hold the same arm."""
 
     @classmethod
-    def of(cls, bands: int) -> "Tally":
+    def of(cls, bands: int) -> "RoundTally":
         square, row = (bands + 1, bands + 1), bands + 1
         return cls(np.zeros(square), np.zeros(square), np.zeros(row), np.zeros(square), np.zeros(row), np.zeros(row))
 
-    def add(self, sums: WindowSums, panel: Panel, on_off: bool) -> None:
+    def add(self, sums: WindowSums, tracked: TrackedCohorts, on_off: bool) -> None:
         demand, supply = sums.demand_and_supply(on_off)
-        places, rows = panel.find(sums.cohorts)
+        places, rows = tracked.find(sums.cohorts)
         arms, appetites = np.zeros(len(demand), dtype=np.int64), np.ones(len(demand))
-        arms[places], appetites[places] = panel.arms[rows], panel.appetites[rows]
+        arms[places], appetites[places] = tracked.arms[rows], tracked.appetites[rows]
         member = arms == np.arange(len(self.discomfort))[:, None]
         homes = member @ sums.homes
         if not homes[0]:
@@ -46,7 +46,7 @@ class Tally:
         per_home = present / np.maximum(homes, 1)
         corrected = demand / appetites[:, None]
         means = (member * sums.homes) @ corrected * per_home[:, None]
-        panel.note(rows, demand[places], means[0])
+        tracked.note(rows, demand[places], means[0])
 
         # While the plan leaves wind to spare, a little more or less demand costs nothing.
         importing = means[0] > supply if on_off else np.ones(demand.shape[1], dtype=bool)
@@ -71,7 +71,7 @@ class Tally:
         """The variance of one home's own noise, if any two cohorts held the same arm."""
         return float(self.scatter.sum() / self.freedom.sum()) if self.freedom.sum() > 0.0 else None
 
-    def estimate(self, home_variance: float, window: int) -> Estimate | None:
+    def estimate(self, home_variance: float, window: int) -> RoundEstimate | None:
         """The round's means, less the cohorts' own noise. A band that was seldom heard counts as no change."""
         seen = np.diag(self.windows)
         if not seen[0]:
@@ -84,4 +84,4 @@ class Tally:
         own_exposure[0] = 0.0
         noise = variances[0] * self.exposure + np.diag((variances - variances[0]) * own_exposure)
         products = (self.products - noise) / np.maximum(self.windows, 1.0) * np.outer(heard, heard)
-        return Estimate(window, float(seen[0]), products, self.discomfort / np.maximum(seen, 1.0) * heard)
+        return RoundEstimate(window, float(seen[0]), products, self.discomfort / np.maximum(seen, 1.0) * heard)

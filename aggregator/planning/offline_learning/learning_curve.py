@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import best_distributions
 from aggregator.planning.learning.learner import Learner
-from aggregator.planning.learning.settings import Settings
-from aggregator.planning.offline_learning.rehearsal import WINDOW_S, Rehearsal
-from aggregator.planning.plan import Cost, Plan
-from aggregator.simulation.costs import estimate, large_fleets
+from aggregator.planning.learning.settings import LearnerSettings
+from aggregator.planning.offline_learning.offline_run import WINDOW_S, OfflineRun
+from aggregator.planning.plan import Plan
+from aggregator.simulation.cost import Cost
+from aggregator.simulation.distribution import Distribution
+from aggregator.simulation.evaluation import estimate, large_fleets
 from common.errors import InputError
 from common.progress import Progress, no_progress, part_of
 from common.scenario.schema import Scenario
@@ -26,7 +27,7 @@ _PRECISION = 0.004
 """Enough, because all the plans meet the same wind and are read as ratios."""
 
 
-class Point(NamedTuple):
+class CurvePoint(NamedTuple):
     """The end of a round, or of the run. `paid` and the two beside it are means since the point before."""
 
     time: float
@@ -47,7 +48,7 @@ class LearningCurve:
     start_cost: Cost
     exact: Distribution
     exact_cost: Cost
-    history: list[Point]
+    history: list[CurvePoint]
     assignments: int
 
     def paid(self) -> tuple[float, float, float]:
@@ -61,7 +62,7 @@ class LearningCurve:
 def learn(
     scenario: Scenario,
     start: Distribution,
-    settings: Settings,
+    settings: LearnerSettings,
     windows: int,
     *,
     seed: int = 0,
@@ -73,7 +74,7 @@ def learn(
             f"the run is over the limit of {MAX_WINDOWS:,} windows or of {MAX_HOME_WINDOWS:,} home-windows. "
             "Choose a shorter --horizon or fewer --homes."
         )
-    run = Rehearsal(scenario, Learner(start, settings, seed), windows, seed)
+    run = OfflineRun(scenario, Learner(start, settings, seed), windows, seed)
     run.run(windows, part_of(progress, 0, 4, 2))
 
     gamma, soft = scenario.cost.gamma, settings.soft or bool(start.ramps.any())
@@ -81,8 +82,8 @@ def learn(
     plans = [start, *(end.plan for end in run.rounds if end.verdict.new_plan is not None)]
     judged = np.unique(np.linspace(0, len(plans) - 1, _MOST_JUDGED).round().astype(int)).tolist()
     judging_seed = other_seed(seed, "judging")
-    lineup = large_fleets(scenario, [exact, *(plans[index] for index in judged)], judging_seed)
-    estimates = estimate(scenario, lineup, judging_seed, _PRECISION, part_of(progress, 3, 4))
+    grouped = large_fleets(scenario, [exact, *(plans[index] for index in judged)], judging_seed)
+    estimates = estimate(scenario, grouped, judging_seed, _PRECISION, part_of(progress, 3, 4))
     exact_cost, *costs = (each.outcome.cost for each in estimates)
 
     true_costs = {index + 1: cost.total for index, cost in zip(judged, costs, strict=True)}
@@ -92,7 +93,9 @@ def learn(
     return LearningCurve(plan, start, costs[0], exact, exact_cost, history, run.assignments)
 
 
-def _history(run: Rehearsal, others: list[Distribution], true_costs: dict[int, float], window: float) -> list[Point]:
+def _history(
+    run: OfflineRun, others: list[Distribution], true_costs: dict[int, float], window: float
+) -> list[CurvePoint]:
     paid = np.array([run.costs, *map(run.costs_of, others)])
     verdicts = {end.windows: end.verdict for end in run.rounds}
     history, number, estimated, first = [], 1, None, 0
@@ -102,6 +105,6 @@ def _history(run: Rehearsal, others: list[Distribution], true_costs: dict[int, f
             number += moved
             estimated = verdict.new_cost if moved else estimated if verdict.cost is None else verdict.cost
         means = paid[:, first:last].mean(axis=1).tolist()
-        history.append(Point(last * window, number, estimated, true_costs.get(number), *means))
+        history.append(CurvePoint(last * window, number, estimated, true_costs.get(number), *means))
         first = last
     return history

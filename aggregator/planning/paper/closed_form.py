@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.paper.cost_formula import MAX_STATES, Splits
 from aggregator.planning.paper.markov_model import EXACT, MarkovModel, check_alike, refuse
-from aggregator.planning.plan import Cost, Plan
-from aggregator.simulation.costs import distribution_cost
+from aggregator.planning.plan import Plan
+from aggregator.simulation.cost import Cost
+from aggregator.simulation.distribution import Distribution
+from aggregator.simulation.evaluation import distribution_cost
 from common.arrays import Floats
 from common.errors import InputError
 from common.progress import Progress, no_progress, part_of

@@ -12,9 +12,9 @@ import numpy as np
 
 from aggregator.planning.paper.markov_model import MarkovModel
 from aggregator.planning.paper.stationary import solve_threshold
-from aggregator.planning.plan import Cost
+from aggregator.simulation.cost import Cost
 from common.arrays import Floats, Mask
-from common.control import grid_share
+from common.control.law import grid_share
 from common.progress import Progress, no_progress
 
 MAX_STATES = 64

@@ -17,7 +17,7 @@ from aggregator.planning.paper.markov_model import EXACT, MarkovModel, refuse
 from aggregator.simulation.compiled import inlined, kernel
 from aggregator.simulation.ideal_flow import IdealLoad, flow, flow_straight, ideal_duty
 from common.arrays import Floats, Integers
-from common.control import grid_share, setpoint_of
+from common.control.law import grid_share, setpoint_of
 from common.errors import InputError
 from common.scenario.chains import STREAM_MODULUS, draw_stay, occupancy
 from common.scenario.homes import Homes, draw_homes

@@ -7,13 +7,14 @@ is the exact planner's quadratic form with every share a multiple of 1/N.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.paper.cost_formula import MAX_STATES, Splits
 from aggregator.planning.paper.markov_model import EXACT, MarkovModel, check_alike, refuse
 from aggregator.planning.paper.whole_homes import best_counts
-from aggregator.planning.plan import Cost, Plan, thresholds_at
-from aggregator.simulation.costs import distribution_cost
-from aggregator.simulation.responses import measure_responses
+from aggregator.planning.plan import Plan
+from aggregator.planning.responses import measure_responses
+from aggregator.simulation.cost import Cost
+from aggregator.simulation.distribution import Distribution, thresholds_at
+from aggregator.simulation.evaluation import distribution_cost
 from common.arrays import Floats
 from common.errors import InputError
 from common.progress import Progress, no_progress, part_of

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from common.arrays import Floats
+from common.control.physics import holding_duty
+from common.control.scale import ComfortScale
 from common.errors import InputError
-from common.physics import holding_duty
-from common.scale import ComfortScale
 from common.scenario.chains import generator_of, occupancy
 from common.scenario.homes import draw_homes
 from common.scenario.schema import MarkovWind, Scenario, SineWeather
@@ -18,7 +18,7 @@ EXACT = "`zwind plan --method exact`"
 
 @dataclass(frozen=True, eq=False)
 class MarkovModel:
-    """The scenario's nominal load and its chains, in the cooling frame and per second (see `common.physics`).
+    """The scenario's nominal load and its chains, in the cooling frame and per second (see `common.control.physics`).
 
     A state is a wind level and a comfort level, numbered wind * len(limits) + comfort. A house becomes an ideal load:
     it draws any share of its rated power, with no band and no compressor to cycle.

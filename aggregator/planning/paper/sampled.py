@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.paper.coupling import NAME, couple
 from aggregator.planning.paper.markov_model import EXACT, MarkovModel, refuse
 from aggregator.planning.paper.whole_homes import best_counts
-from aggregator.planning.plan import Cost, Plan, thresholds_at, written_thresholds_at
-from aggregator.simulation.costs import distribution_cost, fleet_cost
+from aggregator.planning.plan import Plan, written_thresholds_at
+from aggregator.simulation.cost import Cost
+from aggregator.simulation.distribution import Distribution, thresholds_at
+from aggregator.simulation.evaluation import distribution_cost, fleet_cost
 from common.arrays import Floats, Integers
 from common.errors import InputError
 from common.progress import Progress, no_progress, part_of

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from aggregator.planning.paper.fluid import Flow, FluidLaw, solve_fluid
 from aggregator.planning.paper.markov_model import MarkovModel
 from common.arrays import Floats
-from common.control import grid_share, policy_duty, setpoint_of
+from common.control.law import grid_share, policy_duty, setpoint_of
+from common.control.physics import drift
 from common.errors import InputError
-from common.physics import drift
 from common.scenario.schema import Scenario
 
 MAX_STATES = 256

@@ -1,1 +1,1 @@
-"""What an operator does around the service: founding a site, its broker, rotation and backups."""
+"""What an operator does around the service: making a site, its broker, rotation and backups."""

@@ -16,9 +16,9 @@ from pathlib import Path
 from typing import Any
 
 from aggregator.service.deployment.rotation import rotate_keys
-from aggregator.service.enrolment import revoke_keys
-from aggregator.service.settings import ReplayedWind
-from aggregator.service.site import Site, drafted, read_identity
+from aggregator.service.enrolment.registrar import revoke_keys
+from aggregator.service.site.folder import Site, drafted, read_identity
+from aggregator.service.site.settings import ReplayedWind
 from common.errors import InputError
 
 VERSION = 1

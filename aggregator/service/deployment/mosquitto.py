@@ -13,7 +13,7 @@ from pathlib import Path
 from common.errors import InputError
 from common.files import write_atomically
 from common.protocol.messages import MAX_PAYLOAD_BYTES
-from common.text import read_text
+from common.readers.text import read_text
 
 CONFIG_NAME = "mosquitto.conf"
 

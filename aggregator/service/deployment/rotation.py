@@ -4,15 +4,15 @@ import contextlib
 import time
 from pathlib import Path
 
-from aggregator.service.deployment.founding import write_wind_login
-from aggregator.service.deployment.logins import AGGREGATOR_USER, WIND_USER, Logins, logins_of, new_secret
+from aggregator.service.deployment.new_site import write_wind_login
 from aggregator.service.deployment.tls import broker_pem, check_host, hosts_of
-from aggregator.service.registry import read_homes
-from aggregator.service.site import Site, read_identity
-from aggregator.service.store import Store
+from aggregator.service.enrolment.logins import AGGREGATOR_USER, WIND_USER, Logins, logins_of, new_secret
+from aggregator.service.enrolment.registry import read_homes
+from aggregator.service.site.folder import Site, read_identity
+from aggregator.service.site.store import Store
 from common.errors import InputError
 from common.files import write_atomically
-from common.mqtt import Address
+from common.network.mqtt import Address
 
 
 def rotate_keys(site: Site, registrar_path: Path | None = None) -> Path:

@@ -7,11 +7,11 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Path, Query, Request
 
-from aggregator.service.plans import return_to_plan
+from aggregator.service.site.store import Store, StoreError
 from aggregator.service.status import Described
-from aggregator.service.store import Store, StoreError
+from aggregator.service.thresholds.plans import return_to_plan
 from aggregator.web.dashboard.distribution import Plans, read_plans
-from aggregator.web.dashboard.gate import client_of
+from aggregator.web.dashboard.middleware import client_of
 from aggregator.web.dashboard.series import History, read_history
 from aggregator.web.dashboard.view import Problem, ServiceStatus, SiteView, Span, SpanQuery, View
 from common.errors import InputError

@@ -1,4 +1,4 @@
-"""Puts the routes, the pages and the gate together."""
+"""Puts the routes, the pages and the middleware together."""
 
 import importlib.util
 import sqlite3
@@ -15,7 +15,7 @@ from starlette.types import ASGIApp
 
 from aggregator.web.dashboard import api, exports, monitoring
 from aggregator.web.dashboard.access import HEALTH_PATHS, SESSION_PATH, SESSION_S
-from aggregator.web.dashboard.gate import STATIC, Gate
+from aggregator.web.dashboard.middleware import STATIC, AccessMiddleware
 from aggregator.web.dashboard.reference import reference_page
 from aggregator.web.dashboard.view import Problem, SiteView, View
 from common.errors import InputError
@@ -68,7 +68,7 @@ async def _sign_out(view: View, response: Response) -> None:
 
 class _App(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        """Adds the token, which the gate asks for and FastAPI knows nothing of."""
+        """Adds the token, which the middleware asks for and FastAPI knows nothing of."""
         document = super().openapi()
         document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         for path, operations in document["paths"].items():
@@ -105,7 +105,7 @@ def new_app(view: SiteView) -> ASGIApp:
     app.include_router(_pages)
     app.mount("/static", _own_files)
     app.add_middleware(GZipMiddleware, compresslevel=3)
-    return Gate(app, view.access, requests)
+    return AccessMiddleware(app, view.access, requests)
 
 
 async def _bad_request(_request: Request, error: RequestValidationError) -> Response:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from aggregator.service.plans import SitePlan, current_plan, recent_plans
+from aggregator.service.site.store import Store
 from aggregator.service.status import Described
-from aggregator.service.store import Store
+from aggregator.service.thresholds.plans import SitePlan, current_plan, recent_plans
 
 _STEPS = 20
 """Even, so that the lowest limit, where the best plans put most homes, is a point of the grid."""

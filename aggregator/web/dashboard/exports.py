@@ -14,9 +14,9 @@ from typing import Any
 from fastapi import APIRouter
 from fastapi.responses import StreamingResponse
 
-from aggregator.service import history
-from aggregator.service.estimates import Power, discomfort_per_home, is_scaled, slot_powers, window_power
-from aggregator.service.store import Store
+from aggregator.service.collection import history
+from aggregator.service.collection.estimates import Power, discomfort_per_home, is_scaled, slot_powers, window_power
+from aggregator.service.site.store import Store
 from aggregator.web.dashboard.view import SiteView, SpanQuery, View
 
 Row = Sequence[str | float | None]

@@ -31,14 +31,14 @@ _UNWELL: dict[int | str, dict[str, Any]] = {503: {"model": Health, "description"
 @router.get("/healthz", responses=_UNWELL)
 async def healthz(view: View, response: Response) -> Health:
     """Fails only when a restart would help: the service's loop has stalled."""
-    return _health(response, ["stalled"] if view.pulse.phase == "stalled" else [])
+    return _health(response, ["stalled"] if view.heartbeat.phase == "stalled" else [])
 
 
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=_UNWELL)
 async def readyz(view: View, response: Response) -> Health:
     """Passes while the service runs, is subscribed at its broker and can write to its store."""
-    phase, live = view.pulse.phase, view.pulse.live
+    phase, live = view.heartbeat.phase, view.heartbeat.live
     if live is None or phase != "running":
         return _health(response, [phase])
     return _health(response, [code for code in ("broker", "store") if code in live["problems"]])
@@ -52,7 +52,7 @@ def _health(response: Response, problems: list[str]) -> Health:
 @router.get("/metrics", response_class=PlainTextResponse)
 async def metrics(view: View, request: Request) -> Response:
     """Prometheus metrics. A value that is not known is left out."""
-    site = _SiteMetrics(await view.status(), view.pulse.live or {}, view.pulse.age_s)
+    site = _SiteMetrics(await view.status(), view.heartbeat.live or {}, view.heartbeat.age_s)
     text = generate_latest(site) + generate_latest(request.app.state.registry)
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 

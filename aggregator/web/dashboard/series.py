@@ -6,10 +6,10 @@ from collections import defaultdict
 
 from fastapi import HTTPException
 
-from aggregator.service import history
-from aggregator.service.estimates import discomfort_per_home, is_scaled, mean_of_known, window_power
+from aggregator.service.collection import history
+from aggregator.service.collection.estimates import discomfort_per_home, is_scaled, mean_of_known, window_power
+from aggregator.service.site.store import Store
 from aggregator.service.status import Described
-from aggregator.service.store import Store
 from aggregator.web.dashboard.worker import StoreWorker
 from common.protocol.enrolment import Timing
 

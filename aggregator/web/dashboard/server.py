@@ -15,10 +15,10 @@ import uvicorn
 from pydantic import SecretStr
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from aggregator.service.site import Site, read_identity
+from aggregator.service.heartbeat import Heartbeat
+from aggregator.service.site.folder import Site, read_identity
 from aggregator.web.dashboard.access import Access, is_loopback
 from aggregator.web.dashboard.app import new_app
-from aggregator.web.dashboard.pulse import Pulse
 from aggregator.web.dashboard.view import SiteView
 from aggregator.web.dashboard.worker import StoreWorker
 from common.errors import InputError
@@ -31,21 +31,21 @@ _GRACE_S = 1
 
 class Dashboard(NamedTuple):
     url: str
-    pulse: Pulse
+    heartbeat: Heartbeat
 
 
 @contextmanager
 def serving_dashboard(
     site: Site, host: str, port: int, *, require_token: bool = False, demo_token: str | None = None
 ) -> Iterator[Dashboard]:
-    """Serve for the length of the block. The site shows as starting until the pulse follows a service.
+    """Serve for the length of the block. The site shows as starting until a service gives a heartbeat.
 
     A `demo_token` takes the place of the settings' token, and marks the site's time as simulated.
     """
     with site.open_store() as store:
         identity = read_identity(store)
     family, address = _resolve(host)
-    guarded, pulse = require_token or not is_loopback(address), Pulse()
+    guarded, heartbeat = require_token or not is_loopback(address), Heartbeat()
     access = Access(lambda: SecretStr(demo_token) if demo_token else site.settings.token, guarded=guarded)
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(family, address, port))
@@ -53,7 +53,7 @@ def serving_dashboard(
         # An emergency release must not queue behind exports.
         writer = stack.enter_context(StoreWorker(site, rest=0.0))
         config = uvicorn.Config(
-            new_app(SiteView(site.settings, identity, pulse, access, reader, writer, simulated=bool(demo_token))),
+            new_app(SiteView(site.settings, identity, heartbeat, access, reader, writer, simulated=bool(demo_token))),
             loop="asyncio",
             http=_BoundedConnection,
             ws="none",
@@ -73,7 +73,7 @@ def serving_dashboard(
         thread.start()
         try:
             log.info("the dashboard is at %s", url, extra={"event": "listening", "url": url})
-            yield Dashboard(url, pulse)
+            yield Dashboard(url, heartbeat)
         finally:
             server.should_exit = True
             thread.join()

@@ -7,13 +7,13 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Query, Request
 
-from aggregator.service.settings import Settings
-from aggregator.service.site import Identity
-from aggregator.service.status import Census, Described, Status, site_status, take_census
+from aggregator.service.heartbeat import Heartbeat, Phase
+from aggregator.service.site.folder import Identity
+from aggregator.service.site.settings import SiteSettings
+from aggregator.service.status import Described, SiteCounts, Status, count_site, site_status
 from aggregator.web.dashboard.access import Access
 from aggregator.web.dashboard.distribution import held_shares
-from aggregator.web.dashboard.pulse import Phase, Pulse
-from aggregator.web.dashboard.worker import Kept, StoreWorker
+from aggregator.web.dashboard.worker import Cached, StoreWorker
 
 
 class ServiceStatus(Status):
@@ -35,29 +35,29 @@ class ServiceStatus(Status):
 
 @dataclass(frozen=True)
 class SiteView:
-    settings: Settings
+    settings: SiteSettings
     identity: Identity
-    pulse: Pulse
+    heartbeat: Heartbeat
     access: Access
     reader: StoreWorker
     writer: StoreWorker
     simulated: bool
-    census: Kept[Census] = field(default_factory=lambda: Kept(take_census))
-    held: Kept[list[float]] = field(default_factory=lambda: Kept(held_shares))
+    counts: Cached[SiteCounts] = field(default_factory=lambda: Cached(count_site))
+    held: Cached[list[float]] = field(default_factory=lambda: Cached(held_shares))
 
     @property
     def now(self) -> float:
-        live = self.pulse.live
+        live = self.heartbeat.live
         return live["time"] if live else time.time()
 
     async def status(self, *, signed_in: bool = False) -> ServiceStatus:
-        phase, live, settings = self.pulse.phase, self.pulse.live, self.settings
-        status = await self.reader.run(lambda store: site_status(store, settings.name, live, self.census(store)))
+        phase, live, settings = self.heartbeat.phase, self.heartbeat.live, self.settings
+        status = await self.reader.run(lambda store: site_status(store, settings.name, live, self.counts(store)))
         status["running"] = phase == "running"
         if phase == "starting":
             status["alarms"]["service"] = "the service is still starting"
         elif phase == "stalled":
-            status["alarms"]["service"] = f"the service has been stalled for {self.pulse.age_s:,.0f} s"
+            status["alarms"]["service"] = f"the service has been stalled for {self.heartbeat.age_s:,.0f} s"
         return ServiceStatus(
             **status,
             phase=phase,

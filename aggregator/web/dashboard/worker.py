@@ -6,8 +6,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Generic, Self, TypeVar
 
-from aggregator.service.site import Site
-from aggregator.service.store import Store
+from aggregator.service.site.folder import Site
+from aggregator.service.site.store import Store
 
 Result = TypeVar("Result")
 
@@ -53,7 +53,7 @@ class StoreWorker:
             self._rested_at = time.monotonic() + min(_LONGEST_REST_S, self._rest * (time.thread_time() - began))
 
 
-class Kept(Generic[Result]):
+class Cached(Generic[Result]):
     """A job whose answer serves for ten times as long as it took, or until the operator changes something.
 
     A small site is thus always fresh, and a huge one is not counted anew for each open page.

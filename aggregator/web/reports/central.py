@@ -94,8 +94,8 @@ def _add_maps(page: Page, solution: HjbSolution) -> None:
         f"Of the states that leave a choice, the hotter load gets more power in {shares['together']:.1%}, and the "
         f"cooler in {shares['apart']:.1%}. White is where a constraint decides, or there is no power to share."
     )
-    steering = np.where(structure.free, structure.steering, np.nan)
-    page.figure(**_heatmaps(solution, steering, _classes(-1, {"together": _BLUE, "equal": _GREY, "apart": _RED})))
+    assigner = np.where(structure.free, structure.assigner, np.nan)
+    page.figure(**_heatmaps(solution, assigner, _classes(-1, {"together": _BLUE, "equal": _GREY, "apart": _RED})))
 
 
 def _classes(first: int, colours: dict[str, str]) -> dict[str, Any]:
@@ -122,10 +122,10 @@ def _heatmaps(solution: HjbSolution, field: Floats, colours: dict[str, Any]) -> 
     rows, temps = math.ceil(len(modes) / columns), solution.temperatures[::stride]
     titles = {"subplot_titles": list(modes.values()), "x_title": "first load", "y_title": "second load"}
     figure = make_subplots(rows, columns, vertical_spacing=0.22 / rows, **titles)
-    for panel, mode in enumerate(modes):
+    for tracked, mode in enumerate(modes):
         values = field[mode, ::stride, ::stride].astype(np.float32)
         heatmap = go.Heatmap(x=temps, y=temps, z=values, coloraxis="coloraxis", name=modes[mode])
-        figure.add_trace(heatmap, panel // columns + 1, panel % columns + 1)
+        figure.add_trace(heatmap, tracked // columns + 1, tracked % columns + 1)
     colours["colorbar"] = {**colours.get("colorbar", {}), "lenmode": "pixels", "len": 220, "thickness": 14}
     figure.update_layout(coloraxis=colours).update_annotations(font_size=13)
     figure.update_xaxes(showgrid=False).update_yaxes(showgrid=False)

@@ -5,18 +5,17 @@ from pathlib import Path
 import numpy as np
 import plotly.graph_objects as go
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import best_distributions
 from aggregator.planning.paper.closed_form import ClosedForm, solve_closed_form
 from aggregator.planning.paper.sampled import solve_sampled
 from aggregator.planning.paper.stationary import stationary_law
-from aggregator.planning.plan import thresholds_at
-from aggregator.simulation.costs import estimate, fleet_cost, large_fleets
-from aggregator.simulation.fleet import Fleet
+from aggregator.simulation.distribution import Distribution, thresholds_at
+from aggregator.simulation.evaluation import estimate, fleet_cost, large_fleets
+from aggregator.simulation.fleet import FleetSimulator
 from aggregator.web.reports.page import COLOURS, Page
 from aggregator.web.reports.stationary import add_densities
 from common.progress import Progress, no_progress
-from common.scenario.schema import Comfort, ConstantLoad, Cost, MarkovWind, Scenario
+from common.scenario.schema import Comfort, ConstantLoad, CostWeights, MarkovWind, Scenario
 from common.scenario.seeds import rng_for
 
 PAPER = Scenario(
@@ -24,7 +23,7 @@ PAPER = Scenario(
     load=ConstantLoad(kind="constant", heating_rate=1.0, cooling_rate=1.1),
     comfort=Comfort(floor=0.0, limits=[50.0, 100.0], rates=[[0.0, 0.02], [0.02, 0.0]]),
     wind=MarkovWind(rates=[[0.0, 0.04], [0.04, 0.0]]),
-    cost=Cost(gamma=0.001),
+    cost=CostWeights(gamma=0.001),
 )
 THREE_LEVELS = Scenario(
     name="Three wind levels and three comfort limits",
@@ -89,7 +88,7 @@ def _densities(page: Page, _seed: int) -> Costs:
 def _trajectories(page: Page, seed: int) -> Costs:
     page.text("The wind blows in the shaded spans. A load with a lower threshold is never the warmer one.")
     thresholds = (60.0, 70.0, 80.0)
-    fleet = Fleet.draw(PAPER, len(thresholds), seed, slots=_SETTLING + _SHOWN)
+    fleet = FleetSimulator.draw(PAPER, len(thresholds), seed, slots=_SETTLING + _SHOWN)
     fleet.assign([PAPER.scale.position(threshold) for threshold in thresholds])
     fleet.advance(_SETTLING)
     allowances, temps = np.empty(_SHOWN), np.empty((len(thresholds), _SHOWN))
@@ -169,8 +168,8 @@ def _draw_closed_form(page: Page, scenario: Scenario, solved: ClosedForm, seed: 
         x=middles, y=solved.euler_lagrange, name="u_EL", line={"color": _GREY, "dash": "dot"}, legendrank=1
     )
     page.figure(figure)
-    lineup = large_fleets(scenario, [solved.distribution, exact], seed)
-    simulated = [found.outcome.cost.total for found in estimate(scenario, lineup, seed, _PRECISION)]
+    grouped = large_fleets(scenario, [solved.distribution, exact], seed)
+    simulated = [found.outcome.cost.total for found in estimate(scenario, grouped, seed, _PRECISION)]
     return {
         "closed form, predicted": solved.predicted_cost.total,
         "closed form, simulated": simulated[0],

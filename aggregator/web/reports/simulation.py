@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import plotly.graph_objects as go
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.plan import written_thresholds_at
 from aggregator.simulation.baselines import POLICIES, Comparison
+from aggregator.simulation.distribution import Distribution
 from aggregator.web.reports.page import COLOURS, Page
 from aggregator.web.reports.tables import describe_run, policy_table, power_unit
 from common.arrays import Floats
 from common.clock import DAY_S
-from common.scenario.drivers import utc_offsets_s
+from common.scenario.conditions import utc_offsets_s
 from common.scenario.schema import HouseLoad, Scenario
 
 _COLOURS = dict(zip(("planned", "plain", "wind", "no-setback", "lockstep", "uniform"), COLOURS, strict=False))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aggregator.planning.plan import Plan
-from common.scenario.drivers import period_of
+from common.scenario.conditions import period_of
 from common.scenario.schema import Scenario
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@ import inspect
 import pytest
 
 from aggregator.cli.inspect import command
-from common.scenario.source import SeriesSource
+from common.readers.source import SeriesSource
 from tests.support.commands import refusal, run, run_json
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from aggregator.planning.plan import read_plan
-from aggregator.simulation.costs import fleet_cost
+from aggregator.simulation.evaluation import fleet_cost
 from common.scenario.schema import load_scenario
 from tests.support.commands import EXAMPLES, refusal, run, run_json
 from tests.support.learning import write_light_houses

@@ -30,20 +30,20 @@ def rule_cost(solution, rule=None):
 def test_theorem_1_holds_when_both_loads_are_outside_their_range(tables):
     _, structure, cooler, _ = solve("cvp", tables=tables, wind_power=SCARCE)
     both_outside = structure.free[WINDY] & (cooler > 100)
-    assert (structure.steering[WINDY][both_outside] == APART).all()
+    assert (structure.assigner[WINDY][both_outside] == APART).all()
 
 
 def test_theorem_1_fails_when_one_load_is_inside_for_wind_is_better_spent_on_keeping_it_there():
     solution, structure, cooler, hotter = solve("cvp", wind_power=SCARCE)
     one_outside = structure.free[WINDY] & (cooler < 100) & (hotter > 100)
-    assert (structure.steering[WINDY][one_outside] == APART).mean() > 0.95
+    assert (structure.assigner[WINDY][one_outside] == APART).mean() > 0.95
     assert optimal_cost(solution) == pytest.approx(0.76, abs=0.01)
     assert rule_cost(solution) == pytest.approx(0.96, abs=0.01)
 
 
 def test_theorem_1_fails_when_both_loads_are_inside_for_leaky_loads_are_driven_together():
     _, structure, _, hotter = solve("cvp", tables={"load": LEAKY}, wind_power=SCARCE)
-    assert (structure.steering[WINDY][structure.free[WINDY] & (hotter < 100)] == TOGETHER).mean() > 0.99
+    assert (structure.assigner[WINDY][structure.free[WINDY] & (hotter < 100)] == TOGETHER).mean() > 0.99
 
 
 def test_theorem_2_holds_for_leaky_loads():
@@ -57,7 +57,7 @@ def test_theorem_2_holds_for_leaky_loads():
 def test_theorem_2_holds_for_constant_loads_that_cannot_reach_the_cap():
     _, structure, _, hotter = solve("variance", horizon=100, cap=400, wind_power=SCARCE)
     out_of_reach = structure.free[WINDY] & (hotter < 260)
-    assert (structure.steering[WINDY][out_of_reach] == TOGETHER).all()
+    assert (structure.assigner[WINDY][out_of_reach] == TOGETHER).all()
 
 
 def test_theorem_2_fails_under_a_cap_where_one_load_can_be_given_up():
@@ -79,11 +79,11 @@ def test_theorem_3_holds(wind_power):
 def test_stv_drives_warm_loads_apart_and_cool_ones_together(wind_power):
     solution, structure, cooler, hotter = solve("stv", points=101, wind_power=wind_power)
     calm_and_wide = 1
-    steering, concave = structure.steering[calm_and_wide], structure.concave[calm_and_wide]
+    assigner, concave = structure.assigner[calm_and_wide], structure.concave[calm_and_wide]
     close_and_warm = structure.free[calm_and_wide] & (cooler > 55) & (hotter < 80) & (hotter - cooler <= 2)
-    assert (steering[close_and_warm] == APART).all()
+    assert (assigner[close_and_warm] == APART).all()
     assert concave[close_and_warm].mean() > 0.8
-    assert (steering[structure.free[calm_and_wide] & (hotter < 40)] == TOGETHER).all()
+    assert (assigner[structure.free[calm_and_wide] & (hotter < 40)] == TOGETHER).all()
     assert np.ptp(sample_trajectory(optimal_policy(solution), duration=5000).temperatures, axis=1).max() > 15
 
 

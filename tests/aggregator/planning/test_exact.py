@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from aggregator.planning.exact import best_distributions, plan_exact
+from aggregator.planning.responses import measure_responses
 from aggregator.planning.sweep import sweep_gamma
-from aggregator.simulation.responses import measure_responses
 from common.progress import no_progress
 from tests.support.scenarios import LINEAR_LOAD, PAPER, SUMMER, WINTER, scenario_of, write_wind
 
@@ -36,7 +36,7 @@ def test_on_a_new_path_a_plan_is_as_good_as_the_best_mix_of_a_finer_grid(name):
 
 
 def test_homes_that_change_comfort_on_their_own_need_no_mass_at_the_lowest_limit(monkeypatch):
-    monkeypatch.setattr("aggregator.simulation.responses._WORK", 1e8)
+    monkeypatch.setattr("aggregator.planning.responses._WORK", 1e8)
     scenario = scenario_of(PAPER, comfort={"independent": True})
     [(planned, cost)] = best_distributions(scenario, [0.001], False, 0, no_progress)
     assert planned.weights[planned.positions < 0.7].sum() < 0.05

@@ -4,10 +4,11 @@ import sys
 
 import pytest
 
-from aggregator.planning.distribution import Distribution
-from aggregator.planning.plan import Cost, Plan, plan_document, read_plan, write_plan
+from aggregator.planning.plan import Plan, plan_document, read_plan, write_plan
+from aggregator.simulation.cost import Cost
+from aggregator.simulation.distribution import Distribution
+from common.control.scale import ComfortScale
 from common.errors import InputError
-from common.scale import ComfortScale
 
 HEATING = Plan(
     "exact-soft",

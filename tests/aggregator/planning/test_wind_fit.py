@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.paper.stationary import stationary_law
 from aggregator.planning.wind_fit import fit_allowances, fit_wind
-from aggregator.simulation.costs import estimate, large_fleets
+from aggregator.simulation.distribution import Distribution
+from aggregator.simulation.evaluation import estimate, large_fleets
 from common.errors import InputError
 from common.scenario.chains import draw_path
-from common.scenario.drivers import draw_conditions
+from common.scenario.conditions import draw_conditions
 from common.scenario.schema import Comfort, LinearLoad, load_scenario
 from tests.support.markov import variant
 

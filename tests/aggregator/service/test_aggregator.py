@@ -3,12 +3,12 @@ from random import Random
 
 import pytest
 
-from aggregator.service import history
 from aggregator.service.aggregator import RATE_LIMIT
-from aggregator.service.history import Outcome
-from aggregator.service.registry import read_homes
+from aggregator.service.collection import history
+from aggregator.service.collection.history import WindowOutcome
+from aggregator.service.enrolment.registry import read_homes
 from aggregator.service.status import site_status
-from common.mqtt import Message
+from common.network.mqtt import Message
 from common.protocol.messages import LATE_WINDOWS
 from tests.support.wire import FIRST_WINDOW, RATED_KW, enrol_members
 from thermostat.site.member import Member
@@ -24,7 +24,7 @@ def test_sums_are_the_cohorts_grid_power_and_discomfort(make_wire):
     wire.advance(120)
     wire.draw(1.0, discomfort=1.5)
     wire.advance(780)
-    assert [row.outcome for row in wire.rows()] == [Outcome.COMPLETE] * 2
+    assert [row.outcome for row in wire.rows()] == [WindowOutcome.COMPLETE] * 2
     [window] = history.read_windows(wire.store)
     assert window.grid_kw == pytest.approx([0, 0] + [0.75 * 40 * RATED_KW] * 13)
     assert window.discomfort == pytest.approx(40 * 1.5 * 13 / 15)
@@ -44,10 +44,10 @@ def test_absent_homes_are_left_off_the_roster_once_the_roll_call_ends(make_wire)
     wire = make_wire(homes=12)
     wire.offline = {"h0001", "h0002"}
     wire.advance(900)
-    assert wire.rows()[0].outcome == Outcome.CALLING
+    assert wire.rows()[0].outcome == WindowOutcome.CALLING
     wire.advance(30)
     [row] = wire.rows()
-    assert (row.outcome, len(row.roster)) == (Outcome.COMPLETE, 10)
+    assert (row.outcome, len(row.roster)) == (WindowOutcome.COMPLETE, 10)
 
 
 def test_a_home_that_wants_a_larger_roster_does_not_hold_up_the_rest(make_wire):
@@ -56,14 +56,14 @@ def test_a_home_that_wants_a_larger_roster_does_not_hold_up_the_rest(make_wire):
     wire.connect("h0000")
     wire.advance(900)
     [row] = wire.rows()
-    assert row.outcome == Outcome.COMPLETE
+    assert row.outcome == WindowOutcome.COMPLETE
     assert set(wire.members) - set(row.roster) == {"h0000"}
 
 
 def test_a_fleet_too_small_to_hide_in_reports_nothing(make_wire):
     wire = make_wire(homes=7)
     wire.advance(900)
-    assert wire.rows()[0].outcome == Outcome.TOO_FEW
+    assert wire.rows()[0].outcome == WindowOutcome.TOO_FEW
     assert wire.seen("report") == []
 
 
@@ -75,7 +75,7 @@ def test_a_late_report_completes_its_window(make_wire, restart):
     wire.advance(900)
     wire.offline.add("h0004")
     wire.advance(3600)
-    assert wire.rows(FIRST_WINDOW)[0].outcome == Outcome.OPEN
+    assert wire.rows(FIRST_WINDOW)[0].outcome == WindowOutcome.OPEN
     assert wire.rows(FIRST_WINDOW)[0].grid_kw is None
     if restart:
         wire.restart()
@@ -92,14 +92,14 @@ def test_a_report_that_never_comes_is_counted_and_never_filled_in(make_wire):
     wire.offline.add("h0004")
     wire.advance(LATE_WINDOWS * 900, step_s=300)
     [row] = wire.rows(FIRST_WINDOW)
-    assert (row.outcome, row.grid_kw) == (Outcome.INCOMPLETE, None)
+    assert (row.outcome, row.grid_kw) == (WindowOutcome.INCOMPLETE, None)
 
 
 def test_a_sum_above_the_rated_power_is_set_aside(make_wire):
     wire = make_wire(homes=10)
     wire.members["h0002"].record(wire.now, 11.0, 0.0)
     wire.advance(900)
-    assert (wire.rows()[0].outcome, wire.rows()[0].grid_kw) == (Outcome.IMPOSSIBLE, None)
+    assert (wire.rows()[0].outcome, wire.rows()[0].grid_kw) == (WindowOutcome.IMPOSSIBLE, None)
     assert next(history.read_windows(wire.store)).grid_kw is None
     assert "sums" in site_status(wire.store, "", None)["alarms"]
 
@@ -136,7 +136,7 @@ def test_loss_duplicates_delays_and_restarts_make_no_sum_wrong(make_wire, seed):
     wire.tamper = lambda message: [message]
     wire.advance(1800)
     rows = wire.rows()
-    assert [row.outcome for row in rows] == [Outcome.COMPLETE] * 10
+    assert [row.outcome for row in rows] == [WindowOutcome.COMPLETE] * 10
     for row, window in zip(rows, history.read_windows(wire.store), strict=True):
         truth = sum(RATED_KW * 2.0 ** -int(name[1:]) for name in row.roster)
         assert row.grid_kw == pytest.approx([truth] * 15, abs=1e-5)
@@ -154,7 +154,7 @@ def test_while_the_store_refuses_signals_go_on_and_nothing_is_lost(make_wire):
     wire.store.db.execute("PRAGMA query_only = OFF")
     wire.advance(90)
     assert wire.aggregator.store_problem is None
-    assert [row.outcome for row in wire.rows()] == [Outcome.COMPLETE] * 2
+    assert [row.outcome for row in wire.rows()] == [WindowOutcome.COMPLETE] * 2
 
 
 def test_a_lost_assignment_is_sent_again(make_wire):
@@ -183,7 +183,7 @@ def test_a_release_is_staggered_and_homes_keep_reporting(make_wire):
     assert guided[0] == 60
     assert 15 < guided[5] < 45
     assert guided[10:] == [0] * 5
-    assert {row.outcome for row in wire.rows()} == {Outcome.COMPLETE}
+    assert {row.outcome for row in wire.rows()} == {WindowOutcome.COMPLETE}
 
 
 def test_bad_messages_are_dropped_and_counted(make_wire):
@@ -224,5 +224,5 @@ def test_a_wrong_clock_deletes_no_history(make_wire):
     wire.members.clear()
     wire.restart()
     wire.advance(1800)
-    assert [row.outcome for row in wire.rows()[:2]] == [Outcome.COMPLETE] * 2
+    assert [row.outcome for row in wire.rows()[:2]] == [WindowOutcome.COMPLETE] * 2
     assert wire.store.get("next_settled") > FIRST_WINDOW + 100_000

@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from aggregator.service.site import create_site
+from aggregator.service.site.folder import create_site
 from aggregator.service.status import site_status
 from common.protocol.enrolment import Timing
 from tests.support.brokers import wait_until

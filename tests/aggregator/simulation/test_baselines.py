@@ -3,11 +3,11 @@ import tracemalloc
 
 import pytest
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import best_distributions
 from aggregator.simulation.baselines import compare_policies
+from aggregator.simulation.distribution import Distribution
 from common.progress import no_progress
-from common.scenario.drivers import between
+from common.scenario.conditions import between
 from common.scenario.schema import load_scenario
 from tests.support.scenarios import PAPER, SUMMER, scenario_of
 

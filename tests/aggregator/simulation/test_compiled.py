@@ -9,7 +9,7 @@ from tests.support.commands import ROOT
 
 PROBE = """
 from aggregator.simulation.compiled import kernel
-from common.control import discomfort_of
+from common.control.law import discomfort_of
 
 @kernel
 def probe(temp):

@@ -11,15 +11,15 @@ from random import Random
 import pytest
 
 from common.errors import InputError
-from common.sockets import free_port
+from common.network.sockets import free_port
 from tests.support.brokers import wait_until
 from tests.support.commands import refusal, run, run_json
 from tests.support.pi import SERIAL, Pi, wired
 from thermostat.cli._options import parse_duration
+from thermostat.commissioning import write_first_config
 from thermostat.config import load_config
 from thermostat.overrides import load_overrides
-from thermostat.starter import write_first_config
-from thermostat.units import Unit
+from thermostat.units import TemperatureUnit
 
 
 def test_commands_act_at_once_and_outlive_the_agent(tmp_path):
@@ -129,7 +129,7 @@ def test_init_makes_a_private_key_and_a_request_and_keeps_both_when_run_again(tm
     assert not (tmp_path / "other").exists()
 
 
-@pytest.mark.parametrize("unit", Unit)
+@pytest.mark.parametrize("unit", TemperatureUnit)
 @pytest.mark.parametrize("heating", [False, True])
 def test_each_first_config_is_valid_and_guesses_no_relay(tmp_path, unit, heating):
     write_first_config(tmp_path / "c.toml", unit, heating, None, "state")

@@ -18,8 +18,8 @@ from packaging.requirements import Requirement
 from tests.support.brokers import Broker, wait_until
 from tests.support.commands import BIN, ROOT, refusal, run, run_json
 from tests.support.pi import NO_WAITING, Neighbour, Pi
+from thermostat.commissioning import join_site, make_request
 from thermostat.config import load_config
-from thermostat.starter import join_site, make_request
 
 IMPORTS = (
     "import cryptography.hazmat.primitives.asymmetric.x25519, gpiozero, paho.mqtt.client, typer, tzdata;"

@@ -4,7 +4,7 @@ import pytest
 
 from common.clock import ManualClock
 from common.errors import InputError
-from common.mqtt import Broker, Connection
+from common.network.mqtt import Broker, Connection
 from common.protocol.messages import RollCall, Roster
 from tests.support.brokers import until
 from tests.support.wire import FIRST_WINDOW

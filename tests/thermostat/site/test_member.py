@@ -1,8 +1,8 @@
 import pytest
 
+from common.control.guidance import Guidance
 from common.errors import InputError
-from common.guidance import Guidance
-from common.mqtt import Message
+from common.network.mqtt import Message
 from common.protocol.envelope import sign
 from common.protocol.keyfile import KeyFile
 from common.protocol.keys import AggregatorCertificate, HomeCertificate, public_key_of

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.learning.bands import MAX_BANDS, Band, blend, coarse_bands, refined_bands
-from aggregator.planning.learning.evidence import Estimate, Evidence, confidence_bound
-from aggregator.planning.learning.panel import Panel
+from aggregator.planning.learning.evidence import Evidence, RoundEstimate, confidence_bound
 from aggregator.planning.learning.sums import WindowSums
-from aggregator.planning.learning.tally import Tally
+from aggregator.planning.learning.tally import RoundTally
+from aggregator.planning.learning.tracked_cohorts import TrackedCohorts
+from aggregator.simulation.distribution import Distribution
 from tests.support.learning import QUICK, UNIFORM
 
 ARMS = np.array([0, 0, 0, 0, 1, 2])
@@ -19,23 +19,23 @@ def estimate_of(power, discomfort, window=0):
         np.vstack([power[0], power[1:] - power[0]]),
         np.r_[discomfort[0], discomfort[1:] - discomfort[0]],
     )
-    return Estimate(window, 1.0, power @ power.T / power.shape[1], discomfort)
+    return RoundEstimate(window, 1.0, power @ power.T / power.shape[1], discomfort)
 
 
-def tallied(windows, *, noise=0.0, missing=0.0, appetites=1.0, panel=None, arms=ARMS):
+def tallied(windows, *, noise=0.0, missing=0.0, appetites=1.0, tracked=None, arms=ARMS):
     """The estimate from cohort sums, and the truth for the same weather."""
-    rng, tally, truth = np.random.default_rng(0), Tally.of(2), []
-    panel = panel or Panel.of(np.arange(6))
-    panel.arms[:] = arms
+    rng, tally, truth = np.random.default_rng(0), RoundTally.of(2), []
+    tracked = tracked or TrackedCohorts.of(np.arange(6))
+    tracked.arms[:] = arms
     for window in range(windows):
         weather = rng.uniform(0.5, 1.5, 15)
         power = 8 + np.array([weather, 1.2 * weather, weather + rng.normal(0, 0.3, 15)])
         grid = 24 * power[arms] * np.reshape(appetites, (-1, 1)) + rng.normal(0, noise * 24**0.5, (6, 15))
         heard = np.flatnonzero(rng.random(6) >= missing)
         rows = (heard, np.full(len(heard), 24), np.full(len(heard), 500.0), grid[heard], 24.0 * arms[heard])
-        tally.add(WindowSums(window, np.zeros(15), np.zeros(15), *rows), panel, on_off=False)
+        tally.add(WindowSums(window, np.zeros(15), np.zeros(15), *rows), tracked, on_off=False)
         truth.append(power)
-    return tally, panel, estimate_of(np.hstack(truth), np.arange(3.0))
+    return tally, tracked, estimate_of(np.hstack(truth), np.arange(3.0))
 
 
 def test_cohort_sums_give_k_and_phi():
@@ -61,9 +61,9 @@ def test_missing_cohorts_cost_precision_but_add_no_bias():
 def test_a_leaky_cohort_is_not_mistaken_for_a_bad_band():
     leaky = [1.0, 1.0, 1.0, 1.0, 1.1, 0.9]
     naive, _, truth = tallied(20, appetites=leaky)
-    _, panel, _ = tallied(20, appetites=leaky, arms=np.zeros(6, dtype=int))
-    panel = panel.successor(np.arange(6), np.array([4, 5]), np.array([1, 2]), np.random.default_rng(0))
-    calibrated, _, _ = tallied(20, appetites=leaky, panel=panel)
+    _, tracked, _ = tallied(20, appetites=leaky, arms=np.zeros(6, dtype=int))
+    tracked = tracked.successor(np.arange(6), np.array([4, 5]), np.array([1, 2]), np.random.default_rng(0))
+    calibrated, _, _ = tallied(20, appetites=leaky, tracked=tracked)
     errors = [np.abs(each.estimate(0.0, 0).products - truth.products)[0, 1:].max() for each in (naive, calibrated)]
     assert errors[1] < errors[0] / 10
 

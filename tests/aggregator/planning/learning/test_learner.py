@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.learning.learner import Learner
+from aggregator.simulation.distribution import Distribution
 from common.errors import InputError
 from tests.support.learning import QUICK, UNIFORM, Toy
 

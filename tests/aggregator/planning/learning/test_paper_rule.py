@@ -3,7 +3,7 @@ import pytest
 
 from aggregator.planning.learning.paper_rule import PaperRule, distribution_of, levels_of, project
 from aggregator.planning.learning.settings import PaperSettings
-from aggregator.simulation.responses import measure_responses
+from aggregator.planning.responses import measure_responses
 from common.scenario.schema import load_scenario
 from tests.support.commands import EXAMPLES
 from tests.support.learning import UNIFORM

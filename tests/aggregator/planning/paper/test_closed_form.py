@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.paper.closed_form import find_fixed_point, project, solve_closed_form
 from aggregator.planning.paper.cost_formula import Splits
 from aggregator.planning.paper.markov_model import MarkovModel
 from aggregator.planning.paper.stationary import stationary_law
-from aggregator.simulation.costs import distribution_cost, large_fleets
+from aggregator.simulation.distribution import Distribution
+from aggregator.simulation.evaluation import distribution_cost, large_fleets
 from aggregator.simulation.runs import over_long_run
 from common.progress import no_progress
 from tests.support.markov import variant

@@ -5,7 +5,7 @@ from scipy import stats
 from aggregator.planning.paper.coupling import couple, perfect_samples
 from aggregator.planning.paper.markov_model import MarkovModel
 from aggregator.planning.paper.stationary import stationary_law
-from aggregator.simulation.costs import fleet_cost
+from aggregator.simulation.evaluation import fleet_cost
 from aggregator.simulation.ideal_flow import IdealLoad, flow_straight
 from common.errors import InputError
 from common.scenario.homes import draw_homes

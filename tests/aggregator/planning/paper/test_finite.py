@@ -6,8 +6,8 @@ import pytest
 from aggregator.planning.paper.finite import finite_formula_cost, plan_finite
 from aggregator.planning.paper.stationary import stationary_law
 from aggregator.planning.paper.whole_homes import best_counts
-from aggregator.simulation.costs import fleet_cost
-from aggregator.simulation.responses import measure_responses
+from aggregator.planning.responses import measure_responses
+from aggregator.simulation.evaluation import fleet_cost
 from tests.support.markov import variant
 
 LEAKY = {"kind": "linear", "heating_rate": 1.4, "leak_rate": 0.008, "rated_power": 2.1}

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.exact import best_distributions
 from aggregator.planning.paper.sampled import plan_sampled, smooth, solve_sampled
-from aggregator.simulation.costs import estimate
-from aggregator.simulation.runs import line_up
+from aggregator.simulation.distribution import Distribution
+from aggregator.simulation.evaluation import estimate
+from aggregator.simulation.runs import draw_groups
 from common.errors import InputError
 from common.progress import no_progress
 from tests.support.markov import either_way, variant
@@ -30,8 +30,8 @@ def test_five_unlike_homes_cost_what_the_samples_predict():
 def test_a_large_fleet_comes_within_a_percent_of_the_exact_planner():
     sampled = solve_sampled(UNLIKE, homes=1000, samples=3000).distribution
     [(exact, _)] = best_distributions(UNLIKE, [0.003], False, 0, no_progress)
-    lineup = line_up(UNLIKE, [sampled, exact, Distribution.of(1.0)], 100, 0)
-    sampled_cost, exact_cost, lockstep_cost = (found.outcome.cost.total for found in estimate(UNLIKE, lineup, 0, 0.1))
+    grouped = draw_groups(UNLIKE, [sampled, exact, Distribution.of(1.0)], 100, 0)
+    sampled_cost, exact_cost, lockstep_cost = (found.outcome.cost.total for found in estimate(UNLIKE, grouped, 0, 0.1))
     assert sampled_cost == pytest.approx(exact_cost, rel=0.01)
     assert sampled_cost < 0.9 * lockstep_cost
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from aggregator.planning.distribution import Distribution
 from aggregator.planning.paper.stationary import stationary_law
-from aggregator.simulation.costs import large_fleets
+from aggregator.simulation.distribution import Distribution
+from aggregator.simulation.evaluation import large_fleets
 from aggregator.simulation.runs import over_long_run
 from common.errors import InputError
 from common.progress import no_progress
@@ -21,11 +21,11 @@ def figures(law):
 
 def assert_agrees_with_simulation(scenario, z):
     law, scale = stationary_law(scenario, z), scenario.scale
-    lineup = large_fleets(scenario, [Distribution.of(scale.position(scale.sign * z))], 0)
+    grouped = large_fleets(scenario, [Distribution.of(scale.position(scale.sign * z))], 0)
     batches = np.array(
         [
             np.array([part.grid[0], part.grid[0] ** 2, part.discomfort[0], part.grid[0] * 0 + 1]) @ part.duration_s
-            for part in over_long_run(scenario, lineup, 0, 500_000, np.inf, no_progress)
+            for part in over_long_run(scenario, grouped, 0, 500_000, np.inf, no_progress)
         ]
     )
     means = batches[:, :3].sum(axis=0) / batches[:, 3].sum()

@@ -6,12 +6,12 @@ import zipfile
 import pytest
 
 from aggregator.service.deployment.backup import back_up, restore
-from aggregator.service.deployment.founding import found_with_broker
+from aggregator.service.deployment.new_site import new_site_with_broker
 from aggregator.service.deployment.rotation import rotate_keys, rotate_tls
 from aggregator.service.deployment.tls import hosts_of
-from aggregator.service.enrolment import revoke
-from aggregator.service.registry import read_homes
-from aggregator.service.site import Site
+from aggregator.service.enrolment.registrar import revoke
+from aggregator.service.enrolment.registry import read_homes
+from aggregator.service.site.folder import Site
 from common.errors import InputError
 from common.protocol.enrolment import Timing
 from tests.support.wire import enrol_members
@@ -19,7 +19,7 @@ from tests.support.wire import enrol_members
 
 @pytest.fixture
 def site(tmp_path):
-    site = found_with_broker(tmp_path / "site", "site", Timing(), "name", "mosquitto", ["old.example.org"], 8883)
+    site = new_site_with_broker(tmp_path / "site", "site", Timing(), "name", "mosquitto", ["old.example.org"], 8883)
     enrol_members(site, ["a", "b", "c"])
     return site
 

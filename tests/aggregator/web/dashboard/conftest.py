@@ -2,15 +2,15 @@ import math
 
 import pytest
 
-from aggregator.web.dashboard import pulse
+from aggregator.service import heartbeat
 from tests.support.dashboard import MARKUP, TOKEN, add_plans, dashboard_of
 from tests.support.wire import Wire
 
 
 @pytest.fixture(autouse=True)
 def _never_stalled(monkeypatch):
-    """No loop beats the pulse of a site on the wire, which a slow machine would take for a stall."""
-    monkeypatch.setattr(pulse, "SILENT_S", math.inf)
+    """No loop gives a heartbeat for a site on the wire, which a slow machine would take for a stall."""
+    monkeypatch.setattr(heartbeat, "SILENT_S", math.inf)
 
 
 @pytest.fixture

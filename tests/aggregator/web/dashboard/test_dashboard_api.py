@@ -6,8 +6,9 @@ from contextlib import closing
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from aggregator.service.site import Site
-from aggregator.web.dashboard import pulse, series, worker
+from aggregator.service import heartbeat
+from aggregator.service.site.folder import Site
+from aggregator.web.dashboard import series, worker
 from aggregator.web.dashboard.server import serving_dashboard
 from tests.support.dashboard import BEARER, MARKUP, add_plans, client_of, dashboard_of, live_of, store_windows
 from tests.support.wire import FIRST_WINDOW
@@ -178,10 +179,10 @@ def test_health_fails_only_on_a_stall_and_readiness_also_without_broker_or_store
 
         assert checks() == (200, 503, ["starting"])
         assert ("zwind_wind_watts",) not in samples(client)
-        dashboard.pulse.beat(live_of(wire, wind="no feed"))
+        dashboard.heartbeat.beat(live_of(wire, wind="no feed"))
         assert checks() == (200, 200, [])
-        dashboard.pulse.beat(live_of(wire, broker="secret-host: refused", store="full"))
+        dashboard.heartbeat.beat(live_of(wire, broker="secret-host: refused", store="full"))
         assert checks() == (200, 503, ["broker", "store"])
-        monkeypatch.setattr(pulse, "SILENT_S", 0.0)
+        monkeypatch.setattr(heartbeat, "SILENT_S", 0.0)
         assert checks() == (503, 503, ["stalled"])
         assert "stalled" in client.get("api/v1/status").json()["alarms"]["service"]

@@ -110,7 +110,7 @@ def test_a_page_says_that_it_has_lost_the_service_and_recovers_by_itself(plain_p
     expect(page.locator("#lost")).to_contain_text("lost the service")
     expect(page.locator("#state")).to_have_text("No connection")
     with serving_dashboard(wire.site, "127.0.0.1", client.base_url.port) as dashboard:
-        dashboard.pulse.beat(live_of(wire, broker="<b>refused</b>"))
+        dashboard.heartbeat.beat(live_of(wire, broker="<b>refused</b>"))
         expect(page.locator("#alarms")).to_have_text("No broker: <b>refused</b>")
         expect(page.locator("#lost")).to_be_hidden()
 

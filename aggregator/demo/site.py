@@ -1,0 +1,75 @@
+"""Sets up a throw-away site with its broker and its simulated homes."""
+
+import math
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from aggregator.demo.broker import embedded_broker
+from aggregator.demo.homes import SimulatedHomes, simulated_homes
+from aggregator.demo.stepper import ScenarioWind
+from aggregator.service.runner import Service
+from aggregator.service.site.folder import Site, create_site
+from aggregator.service.site.settings import IsolatedSettings
+from aggregator.service.thresholds.plans import adopt_plan
+from aggregator.simulation.distribution import Distribution
+from common.clock import DAY_S, ManualClock
+from common.network.sockets import allow_connections
+from common.protocol.enrolment import Timing
+from common.scenario.conditions import Conditions, draw_conditions
+from common.scenario.schema import load_scenario
+
+TIMING = Timing()
+
+
+@dataclass(frozen=True)
+class DemoSite:
+    site: Site
+    homes: SimulatedHomes
+    clock: ManualClock
+    conditions: Conditions
+    windows: int
+
+    def adopt(self, distribution: Distribution, source: str, estimated_cost: float | None = None) -> None:
+        with self.site.open_store() as store:
+            adopt_plan(store, distribution, source, estimated_cost, self.clock.now)
+
+    def new_service(self) -> Service:
+        # A throw-away database need not wait for the disk.
+        return Service(self.site, self.clock, ScenarioWind(self.conditions), durable=False)
+
+
+def whole_windows(days: float) -> int:
+    return math.ceil(round(days * DAY_S / TIMING.window_s, 6))
+
+
+@contextmanager
+def demo_site(
+    scenario_path: Path, homes: int, days: float, seed: int, broker_url: str | None, **settings: Any
+) -> Iterator[DemoSite]:
+    """`settings` are the site's, as in its settings file. Without a `broker_url` the embedded broker serves."""
+    scenario = load_scenario(scenario_path)
+    windows = whole_windows(days)
+    days = windows * TIMING.window_s / DAY_S
+    conditions = draw_conditions(scenario, homes, seed, TIMING.slot_s, days)
+    allow_connections(homes)
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="zwind-demo-")))
+        defaults: dict[str, Any] = {
+            "name": scenario.name or scenario_path.stem,
+            "brokers": [broker_url or stack.enter_context(embedded_broker())],
+            "seed": seed,
+            "heartbeat_s": 300,
+            "max_discomfort": 1e9,
+            "learning": {"enabled": False},
+        }
+        # Demos that share a broker must not share topics.
+        create_site(folder, f"demo-{secrets.token_hex(4)}", TIMING, {})
+        # An operator's ZWIND_ variables describe the real site, whose broker the demo must never dial.
+        site = Site(folder, IsolatedSettings(**(defaults | settings)))
+        fleet = stack.enter_context(simulated_homes(site, scenario_path, homes, days, seed))
+        yield DemoSite(site, fleet, ManualClock(conditions.start_epoch_s), conditions, windows)

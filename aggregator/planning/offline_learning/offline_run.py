@@ -1,0 +1,146 @@
+"""Drive the learner against the simulator, showing it only what the live service would."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aggregator.planning.learning.learner import Learner
+from aggregator.planning.learning.rule import Verdict
+from aggregator.planning.learning.settings import MAX_WINDOWS, LearnerSettings
+from aggregator.planning.learning.sums import WindowSums
+from aggregator.simulation.distribution import Distribution
+from aggregator.simulation.fleet import SLOT_S, FleetSimulator, Stretch
+from aggregator.simulation.metrics import METER_SLOTS, imported, metered
+from common.arrays import Floats
+from common.clock import DAY_S
+from common.progress import Progress, no_progress
+from common.scenario.conditions import Conditions, draw_conditions
+from common.scenario.homes import Homes, draw_homes
+from common.scenario.schema import ConstantLoad, HouseLoad, RecordedWind, Scenario
+
+COHORT_SIZE = 24
+WINDOW_S = METER_SLOTS * SLOT_S
+
+
+def uniform_plan(scenario: Scenario) -> Distribution:
+    """Thresholds spread evenly from the floor to the highest limit."""
+    scale = scenario.scale
+    return Distribution.of([scale.position(each) for each in np.linspace(scale.floor, scale.highest, 129)[1::2]])
+
+
+def windows_in(scenario: Scenario, duration: float) -> int:
+    """The nearest whole number of windows to a duration in the scenario's unit of time, and at least one."""
+    return max(1, round(min(duration * scenario.unit_s / WINDOW_S, MAX_WINDOWS)))
+
+
+def settings_for(scenario: Scenario, **chosen: Any) -> LearnerSettings:
+    """What an operator would set. Houses get the live defaults; an ideal load's times follow from its speed."""
+    load, recorded = scenario.load, isinstance(scenario.wind, RecordedWind)
+    fitted: dict[str, Any] = {"gamma": scenario.cost.gamma, "on_off": isinstance(load, HouseLoad)}
+    if not isinstance(load, HouseLoad):
+        if isinstance(load, ConstantLoad):
+            speed = min(load.heating_rate, load.cooling_rate)
+        else:
+            speed = load.power_gain * load.rated_power / 2
+        crossing = (scenario.scale.highest - scenario.scale.floor) / speed
+        day = round(DAY_S / WINDOW_S) if recorded or scenario.comfort.schedule else 0
+        settle, measure = windows_in(scenario, 0.6 * crossing), windows_in(scenario, 4.8 * crossing)
+        measure = min(math.ceil(measure / day) * day, MAX_WINDOWS) if day else measure
+        fitted |= {"phase_windows": settle, "settle_windows": settle, "measure_windows": measure, "day_windows": day}
+        fitted["memory_windows"] = min(30 * (2 * settle + measure), MAX_WINDOWS)
+    return LearnerSettings(**fitted | chosen)
+
+
+def window_costs(scenario: Scenario, stretch: Stretch, homes: int) -> tuple[Floats, Floats]:
+    """The true cost and the peak import of each window in a stretch of whole windows, per home."""
+    sums = (part.sum(axis=0, keepdims=True) / homes for part in (stretch.grid, stretch.load, stretch.discomfort))
+    grid, load, discomfort = sums
+    intervals = metered(scenario, Stretch(grid, load, discomfort, stretch.allowance, stretch.wind, stretch.duration_s))
+    shape = (len(stretch.wind) // METER_SLOTS, -1)
+    power = imported(scenario, intervals).reshape(shape)
+    costs = power**2 + scenario.cost.gamma * intervals.discomfort.reshape(shape)
+    return costs.mean(axis=1), power.max(axis=1)
+
+
+class RoundEnd(NamedTuple):
+    windows: int
+    verdict: Verdict
+    plan: Distribution
+
+
+class OfflineRun:
+    """A simulated fleet in cohorts, steered by a learner, for at most `windows`.
+
+    `costs` and `peaks` hold the truth about each window, exploration and all; the learner never sees them.
+    """
+
+    def __init__(self, scenario: Scenario, learner: Learner, windows: int, seed: int) -> None:
+        size = scenario.fleet.homes
+        self.learner = learner
+        self.cohort_of = np.arange(size) % max(1, round(size / COHORT_SIZE))
+        self.rounds: list[RoundEnd] = []
+        self.costs: list[float] = []
+        self.peaks: list[float] = []
+        self.assignments = 0
+        self.positions, self.ramps = (part.copy() for part in learner.targets(self.cohort_of)[:2])
+        conditions = draw_conditions(scenario, size, seed, SLOT_S, windows * WINDOW_S / DAY_S)
+        self._sizes = np.bincount(self.cohort_of)
+        self._house(conditions, draw_homes(scenario, size, seed))
+
+    def change_homes(self, homes: Homes) -> None:
+        """From now on the fleet is made of `homes`. Nobody tells the learner."""
+        slot = self._fleet.slot
+        self._house(self._fleet.conditions, replace(homes, temp=self._fleet.temps))
+        self._fleet.slot = slot
+
+    def run(self, windows: int, progress: Progress = no_progress) -> None:
+        for done in range(windows):
+            self.steer()
+            self.show(self.advance())
+            progress((done + 1) / windows)
+
+    def steer(self) -> None:
+        """Send their thresholds to the homes whose turn it is."""
+        positions, ramps, due = self.learner.steer(len(self.costs), self.cohort_of)
+        changed = due & ((positions != self.positions) | (ramps != self.ramps))
+        if changed.any():
+            self.positions[changed], self.ramps[changed] = positions[changed], ramps[changed]
+            self.assignments += int(changed.sum())
+            self._fleet.assign(self.positions, self.ramps)
+
+    def advance(self) -> WindowSums:
+        """Run a window, and return what the aggregator would see of it."""
+        scenario, stretch = self._fleet.conditions.scenario, self._fleet.advance(METER_SLOTS)
+        [cost], [peak] = window_costs(scenario, stretch, len(self.cohort_of))
+        self.costs.append(float(cost))
+        self.peaks.append(float(peak))
+        return WindowSums(
+            window=len(self.costs) - 1,
+            allowance=stretch.allowance,
+            wind_share=stretch.wind * len(self.cohort_of) / self._rated.sum(),
+            cohorts=np.arange(len(self._sizes)),
+            homes=self._sizes,
+            rated_kw=self._rated,
+            grid_kw=stretch.grid,
+            discomfort=stretch.discomfort.mean(axis=1),
+        )
+
+    def show(self, sums: WindowSums) -> None:
+        if (verdict := self.learner.observe(sums)) is not None:
+            self.rounds.append(RoundEnd(len(self.costs), verdict, self.learner.plan))
+
+    def costs_of(self, plan: Distribution) -> Floats:
+        """What each window so far would have cost, had the present homes held `plan` under the same wind."""
+        conditions, size = self._fleet.conditions, len(self.cohort_of)
+        fleet = FleetSimulator(conditions, self._homes)
+        fleet.assign(*plan.sample(size, np.random.default_rng(0)))
+        slots, most = len(self.costs) * METER_SLOTS, METER_SLOTS * max(1, min(10_000, 2_000_000 // size))
+        stretches = (fleet.advance(min(most, slots - first)) for first in range(0, slots, most))
+        return np.concatenate([window_costs(conditions.scenario, stretch, size)[0] for stretch in stretches])
+
+    def _house(self, conditions: Conditions, homes: Homes) -> None:
+        self._homes, self._rated = homes, np.bincount(self.cohort_of, homes.rated_power).astype(np.float64)
+        self._fleet = FleetSimulator(conditions, homes, self.cohort_of)
+        self._fleet.assign(self.positions, self.ramps)

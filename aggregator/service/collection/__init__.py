@@ -1,0 +1,1 @@
+"""Reports in and sums stored: roll calls, rosters, masked sums and their history."""

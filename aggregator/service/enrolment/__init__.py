@@ -1,0 +1,1 @@
+"""Enrolment: the homes that belong to the site, their cohorts and their logins."""

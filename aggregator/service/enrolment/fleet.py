@@ -1,0 +1,66 @@
+"""The enrolled homes as the running service holds them, and the keys with which it speaks to them."""
+
+from typing import TypeVar
+
+from aggregator.service.enrolment.registry import Home, cohorts_of
+from common.network.mqtt import Message
+from common.protocol.envelope import RefusedError, open_sealed, seal, sign
+from common.protocol.keyfile import KeyFile
+from common.protocol.keys import link_key
+from common.protocol.messages import Body
+from common.protocol.topics import Topics
+
+Kind = TypeVar("Kind", bound=Body)
+
+
+class EnrolledFleet:
+    def __init__(self, site: str, keys: KeyFile) -> None:
+        self.site, self.topics = site, Topics(site)
+        self.homes: dict[str, Home] = {}
+        self.cohorts: dict[int, list[str]] = {}
+        self.rated_kw = 0.0
+        self._link_keys: dict[str, bytes] = {}
+        self._sequence = 0
+        self.use_keys(keys)
+
+    def use_keys(self, keys: KeyFile) -> None:
+        assert keys.certificate is not None
+        self.certificate = keys.certificate
+        self._signing_key, self._exchange_key = keys.signing_key(), keys.exchange_key()
+        self._link_keys.clear()
+
+    def use_homes(self, homes: dict[str, Home]) -> None:
+        self._link_keys = {
+            name: key
+            for name, key in self._link_keys.items()
+            if name in homes and homes[name].key == self.homes[name].key
+        }
+        self.homes, self.cohorts = homes, cohorts_of(homes)
+        self.rated_kw = sum(home.rated_power_kw for home in homes.values())
+
+    def next_sequence(self, now: float) -> int:
+        """Rises with each call. It follows site time, so that it also rises across a restart or a restore."""
+        self._sequence = max(self._sequence + 1, int(now * 1e6))
+        return self._sequence
+
+    def sign(self, body: Body) -> bytes:
+        return sign(body, self.site, self._signing_key)
+
+    def to_all(self, body: Body) -> Message:
+        return Message(self.topics.to_all(body.kind), self.sign(body))
+
+    def to_home(self, home: str, body: Body) -> Message:
+        return Message(self.topics.to_home(home, body.kind), seal(body, self.site, self._link_key(home)))
+
+    def keys_message(self) -> Message:
+        return Message(self.topics.to_all("keys"), self.certificate.model_dump_json().encode())
+
+    def open(self, kind: type[Kind], home: str, payload: bytes) -> Kind:
+        return open_sealed(kind, payload, self.site, self._link_keys.get(home) or self._link_key(home))
+
+    def _link_key(self, home: str) -> bytes:
+        if home not in self._link_keys:
+            if home not in self.homes:
+                raise RefusedError("unknown home")
+            self._link_keys[home] = link_key(self._exchange_key, self.homes[home].key, self.site, home)
+        return self._link_keys[home]

@@ -1,0 +1,173 @@
+"""Enrols and revokes homes. Enrolling needs the registrar's key; revoking does not."""
+
+import tempfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
+
+from aggregator.service.enrolment.cohorts import regroup
+from aggregator.service.enrolment.logins import home_password, logins_of
+from aggregator.service.enrolment.registry import Home, cohorts_of, read_homes, write_homes
+from aggregator.service.site.folder import Site, read_identity
+from aggregator.service.site.store import Store
+from common.errors import InputError
+from common.protocol.enrolment import ENROLMENT_SUFFIX, REQUEST_SUFFIX, Enrolment, EnrolmentRequest, read_request
+from common.protocol.keys import HomeCertificate, shared_secret
+
+_UNPLACED = -1
+
+
+def enrol_files(
+    site: Site, paths: Iterable[Path], *, registrar_path: Path | None = None, replace: bool = False
+) -> list[Path]:
+    """Enrol request files, and folders of them. Returns the enrolment files, each written beside its request."""
+    found = _find_requests(paths)
+    enrolments = enrol(site, list(found.values()), registrar_path=registrar_path, replace=replace)
+    files = [path.with_name(request.home + ENROLMENT_SUFFIX) for path, request in found.items()]
+    for file, enrolment in zip(files, enrolments, strict=True):
+        _hand_out(file, enrolment)
+    return files
+
+
+def _hand_out(path: Path, enrolment: Enrolment) -> None:
+    """Whole and private, but not flushed: that would take most of the time, and enrolling again remakes the file."""
+    with tempfile.NamedTemporaryFile("w", dir=path.parent, prefix=f".{path.name}.", delete=False) as draft:
+        try:
+            draft.write(enrolment.model_dump_json(exclude_none=True) + "\n")
+            draft.close()
+            Path(draft.name).replace(path)
+        except BaseException:
+            Path(draft.name).unlink(missing_ok=True)
+            raise
+
+
+def _find_requests(paths: Iterable[Path]) -> dict[Path, EnrolmentRequest]:
+    requests: dict[Path, EnrolmentRequest] = {}
+    for path in paths:
+        files = sorted(path.glob(f"*{REQUEST_SUFFIX}")) if path.is_dir() else [path]
+        if not files:
+            raise InputError(f"{path}: holds no *{REQUEST_SUFFIX} file. Homes make one with `zwind-thermostat init`.")
+        requests |= {file: read_request(file) for file in files}
+    return requests
+
+
+def enrol(
+    site: Site, requests: Sequence[EnrolmentRequest], *, registrar_path: Path | None = None, replace: bool = False
+) -> list[Enrolment]:
+    """Certify all of the homes or none. Enrolling a home again with the same key gives the same certificate."""
+    settings, aggregator = site.settings, site.read_keys().certificate
+    assert aggregator is not None
+    ca_pem = settings.broker.ca_pem
+    with site.open_store() as store:
+        identity = read_identity(store)
+        registrar, logins = site.read_registrar(identity, registrar_path), logins_of(site, store)
+        signing_key = registrar.signing_key()
+        _check_keys(requests)
+        certificates = [HomeCertificate.issue(signing_key, identity.site, each.home, each.key) for each in requests]
+        passwords = {each.home: home_password(registrar, each.home, each.key) for each in requests if logins}
+        entries = logins.entries(passwords) if logins else {}
+        with store.transaction():
+            homes = read_homes(store)
+            _check_conflicts(store, homes, requests, replace)
+            changed = []
+            for request, certificate in zip(requests, certificates, strict=True):
+                home = homes.setdefault(request.home, Home(request.home, request.key, "", 0.0, _UNPLACED))
+                if home.key != request.key:
+                    _revoke_key(store, home.key)
+                home.key, home.signature = certificate.key, certificate.signature
+                home.rated_power_kw = request.rated_power_kw
+                changed.append(home)
+            write_homes(store, [*changed, *_place(store, homes, settings.cohort_size)])
+            if logins:
+                logins.update(homes, entries)
+            store.announce_change()
+    # The parts were checked or made just now, and checking each signature again would double the work.
+    return [
+        Enrolment.model_construct(
+            site=identity.site,
+            registrar_key=identity.registrar_key,
+            aggregator=aggregator,
+            certificate=certificate,
+            rated_power_kw=request.rated_power_kw,
+            timing=identity.timing,
+            brokers=settings.home_brokers or settings.brokers,
+            username=request.home if logins else None,
+            password=passwords.get(request.home),
+            ca_pem=ca_pem,
+        )
+        for request, certificate in zip(requests, certificates, strict=True)
+    ]
+
+
+def revoke(site: Site, names: Sequence[str]) -> None:
+    """Remove all of the homes or none. Their keys can never be enrolled again."""
+    with site.open_store() as store, store.transaction():
+        homes = read_homes(store)
+        for name in names:
+            if name not in homes:
+                raise InputError(f"no home {name[:60]!r} is enrolled. `zwind status --homes` lists them.")
+        _bar(site, store, homes, {homes[name].key for name in names})
+
+
+def revoke_keys(site: Site, keys: Iterable[str]) -> None:
+    """Bar these keys, and remove the homes that hold any."""
+    with site.open_store() as store, store.transaction():
+        _bar(site, store, read_homes(store), set(keys))
+
+
+def _bar(site: Site, store: Store, homes: dict[str, Home], keys: set[str]) -> None:
+    for key in keys:
+        _revoke_key(store, key)
+        store.db.execute("DELETE FROM homes WHERE key = ?", (key,))
+    homes = {name: home for name, home in homes.items() if home.key not in keys}
+    write_homes(store, _place(store, homes, site.settings.cohort_size))
+    if logins := logins_of(site, store):
+        logins.update(homes, {})
+    store.announce_change()
+
+
+def _revoke_key(store: Store, key: str) -> None:
+    store.db.execute("INSERT OR IGNORE INTO revoked_keys VALUES (?)", (key,))
+
+
+def _check_keys(requests: Sequence[EnrolmentRequest]) -> None:
+    probe = X25519PrivateKey.generate()
+    for request in requests:
+        try:
+            shared_secret(probe, request.key)
+        except ValueError:
+            raise InputError(f"home {request.home}: its key would hide nothing. Ask for a new request.") from None
+
+
+def _check_conflicts(store: Store, homes: dict[str, Home], requests: Sequence[EnrolmentRequest], replace: bool) -> None:
+    owners = {home.key: name for name, home in homes.items()}
+    spellings = {name.lower(): name for name in homes}
+    seen: dict[str, str] = {}
+    for request in requests:
+        name, key = request.home, request.key
+        if seen.setdefault(name, key) != key:
+            raise InputError(f"home {name}: two requests have this id. Give each home an id of its own.")
+        if spellings.setdefault(name.lower(), name) != name:
+            raise InputError(f"home {name}: differs from {spellings[name.lower()]} only in case. Choose another id.")
+        if owners.setdefault(key, name) != name:
+            raise InputError(f"home {name}: has the key of home {owners[key]}. Each home must make its own key.")
+        if store.db.execute("SELECT 1 FROM revoked_keys WHERE key = ?", (key,)).fetchone():
+            raise InputError(f"home {name}: its key was revoked. It needs `zwind-thermostat init --new-key`.")
+        if name in homes and homes[name].key != key and not replace:
+            raise InputError(f"home {name}: is enrolled with another key. Pass --replace if the home has a new one.")
+
+
+def _place(store: Store, homes: dict[str, Home], size: int) -> list[Home]:
+    """Regroup, and return the homes that moved."""
+    cohorts = cohorts_of(homes)
+    newcomers, first_free = cohorts.pop(_UNPLACED, []), store.get("next_cohort", 0)
+    groups = regroup(cohorts, newcomers, size, first_free)
+    store.set("next_cohort", max(first_free, max(groups, default=-1) + 1))
+    moved = []
+    for cohort, members in groups.items():
+        for name in members:
+            if homes[name].cohort != cohort:
+                homes[name].cohort = cohort
+                moved.append(homes[name])
+    return moved

@@ -1,0 +1,146 @@
+"""The service's settings: from the environment first, then from secret files, then from `zwind.toml`."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError, model_validator
+from pydantic_settings import BaseSettings, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
+
+from aggregator.service.site.learning_settings import LearningTable
+from common.errors import InputError
+from common.network.mqtt import Broker
+from common.protocol.enrolment import BrokerUrl
+from common.protocol.messages import DEFAULT_TTL_S
+from common.readers.documents import Section, explain, read_toml
+from common.readers.text import read_text
+from common.scenario.schema import MarkovWind, RecordedWind
+
+
+def _check_topic(topic: str) -> str:
+    if not 0 < len(topic) <= 500 or any(character in "+#" or not character.isprintable() for character in topic):
+        raise ValueError("must name one topic, without wildcards")
+    return topic
+
+
+def _split_urls(urls: Any) -> Any:
+    return urls.replace(",", " ").split() if isinstance(urls, str) else urls
+
+
+BrokerUrls = Annotated[list[BrokerUrl], NoDecode, BeforeValidator(_split_urls)]
+
+
+class FeedWind(Section):
+    """Live power on an MQTT topic: a bare number, or the JSON `field`, with dots for nesting."""
+
+    kind: Literal["mqtt"] = "mqtt"
+    topic: Annotated[str, AfterValidator(_check_topic)] | None = None
+    field: str | None = None
+    unit: Literal["W", "kW", "MW"]
+    stale_after_s: float = Field(default=300, gt=0)
+    broker: BrokerUrl | None = None
+    username: str | None = None
+    password: SecretStr | None = None
+
+
+class ReplayedWind(RecordedWind):
+    kind: Literal["file"]
+
+
+class ChainWind(MarkovWind):
+    """Rates are per hour."""
+
+    kind: Literal["markov"]
+
+
+class SiteSettings(BaseSettings):
+    """docs/operating.md explains each key. Paths are relative to the site's folder."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="ZWIND_", env_nested_delimiter="__", env_ignore_empty=True, extra="forbid", allow_inf_nan=False
+    )
+
+    name: str = Field(default="zwind", min_length=1, max_length=200)
+    brokers: BrokerUrls = Field(default=["mqtt://127.0.0.1:1883"], min_length=1)
+    home_brokers: BrokerUrls = Field(default=[])
+    username: str | None = None
+    password: SecretStr | None = None
+    ca_file: Path | None = None
+    wind: FeedWind | ReplayedWind | ChainWind = Field(default=FeedWind(unit="kW"), discriminator="kind")
+    learning: LearningTable = LearningTable()
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    cohort_size: int = Field(default=24, ge=12, le=48)
+    heartbeat_s: float = Field(default=60, gt=0)
+    signal_ttl_s: float = Field(default=DEFAULT_TTL_S, gt=0, le=3600)
+    stagger_s: float = Field(default=600, ge=0, le=3600)
+    roll_call_s: float = Field(default=30, gt=0)
+    max_discomfort: float = Field(default=900, gt=0, le=1e9)
+    keep_cohort_days: float = Field(default=30, ge=1, le=100_000)
+    keep_days: float = Field(default=730, ge=1, le=100_000)
+    http_host: str = "127.0.0.1"
+    http_port: int = Field(default=8750, ge=0, le=65_535)
+    token: SecretStr | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.signal_ttl_s < 2 * self.heartbeat_s:
+            raise ValueError("`signal_ttl_s` must be at least twice `heartbeat_s`, or one lost signal drops the fleet")
+        if self.keep_days < self.keep_cohort_days:
+            raise ValueError("`keep_days` must be at least `keep_cohort_days`")
+        return self
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return env_settings, file_secret_settings, init_settings
+
+    @property
+    def broker(self) -> Broker:
+        password = self.password.get_secret_value() if self.password else None
+        ca_pem = read_text(self.ca_file, max_bytes=1_000_000) if self.ca_file else None
+        return Broker(self.brokers, self.username, password, ca_pem)
+
+
+class IsolatedSettings(SiteSettings):
+    """Settings from their arguments alone."""
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return (init_settings,)
+
+
+def load_settings(path: Path, secrets_folder: Path) -> SiteSettings:
+    """A secret file is named as its variable is, such as `zwind_password`. ZWIND_SECRETS_DIR names more of them."""
+    data = read_toml(path) if path.exists() else {}
+    if data.pop("version", 1) != 1:
+        raise InputError(f"{path}: version: this zwind reads version 1. Upgrade zwind.")
+    if hidden := [key for key in data if key.startswith("_")]:
+        raise InputError(f"{path}: {hidden[0]}: unknown key. Remove it or check its spelling.")
+    if "ZWIND_WIND" in os.environ or "ZWIND_WIND__KIND" in os.environ:
+        # Each kind of wind has keys of its own, so the file's must not be mixed into another kind.
+        data.pop("wind", None)
+    folders = [secrets_folder, Path(os.environ.get("ZWIND_SECRETS_DIR", "/run/secrets"))]
+    try:
+        settings = SiteSettings(_secrets_dir=[folder for folder in folders if folder.is_dir()] or None, **data)
+    except ValidationError as error:
+        raise InputError(explain(error, f"{path}, or a ZWIND_ variable", data)) from None
+    except SettingsError as error:
+        raise InputError(f"a ZWIND_ variable: {error}. Write it as JSON.") from None
+    if settings.ca_file:
+        settings.ca_file = path.parent / settings.ca_file
+    if isinstance(settings.wind, ReplayedWind):
+        settings.wind = settings.wind.model_copy(update={"file": path.parent / settings.wind.file})
+    return settings

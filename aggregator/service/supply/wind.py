@@ -1,0 +1,114 @@
+"""Where the service learns how much wind power there is."""
+
+import json
+import math
+from typing import Protocol
+
+import numpy as np
+
+from aggregator.service.site.settings import ChainWind, FeedWind, ReplayedWind
+from common.clock import DAY_S
+from common.errors import InputError
+from common.network.json_fields import field_in
+from common.network.mqtt import Message
+from common.protocol.envelope import RefusedError
+from common.protocol.messages import MAX_PAYLOAD_BYTES
+from common.scenario.chains import STREAM_MODULUS, draw_stay
+from common.scenario.seeds import rng_for
+
+_KW_PER_UNIT = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
+_MAX_KW = 1e9
+
+
+class Wind(Protocol):
+    def power_kw(self, now: float, homes: int, rated_kw: float) -> float | None:
+        """The site's wind power at this site time, for a fleet of this size. None when it is not known."""
+
+
+class Feed:
+    """The latest number from a live topic, for as long as it is fresh."""
+
+    def __init__(self, settings: FeedWind) -> None:
+        self._settings = settings
+        self._power_kw, self._read_at = 0.0, -math.inf
+        self.problem: str | None = None
+        """Why the last message was of no use."""
+
+    def receive(self, now: float, message: Message) -> None:
+        if message.retained:
+            self.problem = "the only reading was a retained one, of unknown age"
+            raise RefusedError("retained wind")
+        field = self._settings.field
+        self.problem = "the last message was not a number such as 412.5; for JSON, set wind.field"
+        if field is not None:
+            self.problem = f"the last message was not JSON with a number at {field}"
+        if len(message.payload) > MAX_PAYLOAD_BYTES:
+            raise RefusedError("oversized")
+        try:
+            value = message.payload.decode("utf-8-sig")
+            if field is not None:
+                value = str(field_in(json.loads(value), field))
+            power_kw = float(value.strip().strip('"')) * _KW_PER_UNIT[self._settings.unit]
+        except (ValueError, RecursionError):
+            raise RefusedError("unreadable wind") from None
+        if not abs(power_kw) < _MAX_KW:
+            raise RefusedError("unreadable wind")
+        self._power_kw, self._read_at, self.problem = max(0.0, power_kw), now, None
+
+    def power_kw(self, now: float, homes: int, rated_kw: float) -> float | None:
+        return self._power_kw if now - self._read_at < self._settings.stale_after_s else None
+
+
+class Replay:
+    """A file at its own dates, and before and after them in a loop of whole days, which keeps the time of day."""
+
+    def __init__(self, settings: ReplayedWind) -> None:
+        from common.readers.series import read_series
+
+        self._series = series = read_series(settings, "power")
+        span_s = series.end_s - series.start_s
+        self._loop_s = span_s // DAY_S * DAY_S or span_s
+        self._scale_per_home = None
+        # Sampling the whole file refuses a long gap now, and not in the middle of a night.
+        mean_kw = float(series.sample(np.arange(series.start_s, series.end_s, series.step_s)).mean())
+        if settings.mean_kw_per_home is not None:
+            self._scale_per_home = settings.mean_kw_per_home / (mean_kw or 1.0)
+        elif not series.unit_known:
+            raise InputError(f"{settings.file}: states no unit. Set wind.unit, or wind.mean_kw_per_home.")
+
+    def power_kw(self, now: float, homes: int, rated_kw: float) -> float:
+        series = self._series
+        if not series.start_s <= now < series.end_s:
+            now = series.start_s + (now - series.start_s) % self._loop_s
+        power_kw = float(series.sample(np.array([now]))[0])
+        return power_kw if self._scale_per_home is None else power_kw * self._scale_per_home * homes
+
+
+class Chain:
+    """A Markov chain that starts calm, and runs for as long as it is asked."""
+
+    def __init__(self, settings: ChainWind, seed: int) -> None:
+        levels = len(settings.rates)
+        self._rates_per_s = np.array(settings.rates) / 3600
+        self._stream = int(rng_for(seed, "wind").integers(1, STREAM_MODULUS))
+        self._allowances = settings.allowances or [level / max(1, levels - 1) for level in range(levels)]
+        self._level = self._following = 0
+        self._switch_at: float | None = None
+
+    def power_kw(self, now: float, homes: int, rated_kw: float) -> float:
+        if self._switch_at is None or now - self._switch_at > DAY_S:
+            self._switch_at = now + self._stay_s()
+        while self._switch_at <= now:
+            self._level = self._following
+            self._switch_at += self._stay_s()
+        return self._allowances[self._level] * rated_kw
+
+    def _stay_s(self) -> float:
+        stay_s, self._following, self._stream = draw_stay(self._rates_per_s, self._level, self._stream)
+        return max(0.01, stay_s)
+
+
+def wind_from(settings: FeedWind | ReplayedWind | ChainWind, seed: int) -> Wind:
+    if isinstance(settings, FeedWind):
+        return Feed(settings)
+    return Replay(settings) if isinstance(settings, ReplayedWind) else Chain(settings, seed)

@@ -1,0 +1,1 @@
+"""Plans and learning: which threshold each home holds."""

@@ -1,0 +1,114 @@
+"""Decides which threshold each home holds, by joining the learner to the store."""
+
+import logging
+import zlib
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from aggregator.planning.learning.learner import Learner
+from aggregator.planning.learning.rule import Verdict
+from aggregator.planning.learning.sums import WindowSums
+from aggregator.service.collection.history import CohortWindow, Window
+from aggregator.service.enrolment.fleet import EnrolledFleet
+from aggregator.service.site.settings import SiteSettings
+from aggregator.service.site.store import Store
+from aggregator.service.thresholds.plans import add_plan, current_plan
+from aggregator.simulation.distribution import Distribution
+from common.errors import InputError
+from common.protocol.enrolment import Timing
+
+log = logging.getLogger(__name__)
+
+Thresholds = dict[str, tuple[float, float]]
+"""A position and a ramp for each home that is to change."""
+
+FIRST_PLAN = Distribution.of([0.5])
+"""Every home at its lowest limit: no discomfort, no surge when limits drop, and near the best in known cases."""
+
+
+class Assigner:
+    """Both methods run inside a transaction that also stores their answer. If that fails, this object is made anew."""
+
+    _learner: Learner
+
+    def __init__(self, store: Store, fleet: EnrolledFleet, settings: SiteSettings, timing: Timing) -> None:
+        self._store, self._settings, self._window_s = store, settings, timing.window_s
+        # A home's place in its cohort decides its threshold, which should owe nothing to how homes are named.
+        self._homes = sorted(fleet.homes.values(), key=lambda home: (zlib.crc32(home.home.encode()), home.home))
+        self._cohort_of = np.array([home.cohort for home in self._homes], dtype=np.int64)
+
+    def reload(self, now: float) -> Thresholds:
+        """At the start, and when the operator has changed homes, plan or switches. Every home must get a position."""
+        store, learning = self._store, self._settings.learning
+        if store.get("plan") is None:
+            add_plan(store, FIRST_PLAN, "default", None, now)
+        plan = current_plan(store)
+        assert plan is not None
+        settings = learning.in_windows(self._window_s)
+        self._learner = self._saved_learner() or Learner(plan.distribution, settings, self._settings.seed)
+        self._learner.configure(settings)
+        if store.get("learner_plan") != plan.number:
+            self._learner.adopt(plan.distribution)
+        # Released homes ignore their thresholds, so their sums would say nothing about them.
+        self._learner.freeze(not learning.enabled or store.get("frozen", False) or store.get("released", False))
+        self._save()
+        return self._seat_newcomers()
+
+    def observe(self, window: Window, cohorts: Sequence[CohortWindow], now: float) -> Thresholds:
+        """Each window once, in order, with its complete cohorts only."""
+        if cohorts and (verdict := self._learner.observe(_sums(window, cohorts))):
+            self._record(verdict, now)
+        # Turns go by the present window: catching up on many old ones must not move many homes at once.
+        positions, ramps, due = self._learner.steer(int(now // self._window_s), self._cohort_of)
+        self._save()
+        turns = ((self._homes[index], (float(positions[index]), float(ramps[index]))) for index in np.flatnonzero(due))
+        return {home.home: target for home, target in turns if (home.position, home.ramp) != target}
+
+    def _saved_learner(self) -> Learner | None:
+        try:
+            return Learner.from_json(text) if (text := self._store.get("learner")) else None
+        except InputError as error:
+            log.warning("learning starts again from the current plan: %s", error)
+            return None
+
+    def _save(self) -> None:
+        self._store.set("learner", self._learner.to_json())
+        self._store.set("learner_plan", self._store.get("plan"))
+
+    def _record(self, verdict: Verdict, now: float) -> None:
+        store = self._store
+        if verdict.cost is not None:
+            store.db.execute("UPDATE plans SET estimated_cost = ? WHERE number = ?", (verdict.cost, store.get("plan")))
+        if verdict.new_plan is not None:
+            source = f"learned ({self._settings.learning.rule} rule)"
+            log.info("moving to plan %d", add_plan(store, verdict.new_plan, source, verdict.new_cost, now))
+
+    def _seat_newcomers(self) -> Thresholds:
+        """Each takes a threshold that the fleet is short of, so that homes that enrol one by one are stratified too."""
+        if all(home.position is not None for home in self._homes):
+            return {}
+        positions, ramps, _ = self._learner.targets(self._cohort_of)
+        targets = list(zip(positions.tolist(), ramps.tolist(), strict=True))
+        short = Counter(targets)
+        short.subtract((home.position, home.ramp) for home in self._homes if home.position is not None)
+        seated = {}
+        for home, target in zip(self._homes, targets, strict=True):
+            if home.position is None:
+                seated[home.home] = target if short[target] > 0 else max(short, key=short.__getitem__)
+                short[seated[home.home]] -= 1
+        return seated
+
+
+def _sums(window: Window, cohorts: Sequence[CohortWindow]) -> WindowSums:
+    return WindowSums(
+        window=window.window,
+        allowance=np.array(window.allowance),
+        wind_share=np.array(window.wind_kw) / window.fleet_rated_kw,
+        cohorts=np.array([row.cohort for row in cohorts], dtype=np.int64),
+        homes=np.array([len(row.roster) for row in cohorts], dtype=np.int64),
+        rated_kw=np.array([row.rated_kw for row in cohorts]),
+        grid_kw=np.array([row.grid_kw for row in cohorts], dtype=np.float64),
+        discomfort=np.array([row.discomfort for row in cohorts], dtype=np.float64),
+    )

@@ -1,0 +1,1 @@
+"""The MQTT connection, ports, and the payloads that other makers' devices publish."""

@@ -1,0 +1,1 @@
+"""What a running program needs around its work: a command line, a log and a clean stop."""

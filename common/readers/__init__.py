@@ -1,0 +1,1 @@
+"""Readers of the files that users bring: documents in TOML and JSON, and tables of numbers."""

@@ -1,0 +1,27 @@
+"""Read a series of power or temperature from a file as its publisher exported it.
+
+The stages, one module each: `files` and `workbooks` give rows, `layout`, `weather_formats` and `day_rows` a table,
+`selection` and `time_columns` its columns, `values` and `units` numbers, `stamps`, `labels` and `clock` instants,
+`steps` intervals. `reading` runs them, and `sampling` makes the result a function of time.
+"""
+
+import logging
+
+from common.readers.series.reading import Reading, read_file
+from common.readers.series.sampling import Series, to_series
+from common.readers.series.units import Quantity
+from common.readers.source import SeriesSource
+
+__all__ = ["Reading", "Series", "read_file", "read_series"]
+
+
+def read_series(source: SeriesSource, quantity: Quantity, default_timezone: str | None = None) -> Series:
+    """Power in kW or temperature in °C. `default_timezone` serves when neither the source nor the file gives a zone.
+
+    Whatever had to be assumed is logged as a warning.
+    """
+    reading = read_file(source, quantity, default_timezone)
+    series = to_series(reading, source, quantity)
+    for warning in series.warnings:
+        logging.getLogger(__name__).warning("%s: %s", series.name, warning)
+    return series

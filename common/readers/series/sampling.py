@@ -1,0 +1,142 @@
+"""A file's readings as a function of time, in kW or °C."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from common.arrays import Floats
+from common.clock import DAY_S
+from common.errors import InputError
+from common.readers.series.reading import Reading
+from common.readers.series.typical import into_year, year_start_s
+from common.readers.series.units import CELSIUS, COLDEST_C, FAHRENHEIT, HOTTEST_C, KELVIN, Quantity, Unit
+from common.readers.series.zones import moment_at, offset_s, time_text
+from common.readers.source import SeriesSource, setting
+
+
+@dataclass(frozen=True)
+class Series:
+    """Values at `times_s`, covering `start_s` to `end_s`, which is the end of the last interval."""
+
+    name: str
+    times_s: Floats
+    values: Floats
+    start_s: float
+    end_s: float
+    step_s: float
+    unit_known: bool
+    """False for power of no stated size, which is only a shape until it is rescaled."""
+    typical_year: bool
+    zone: dt.tzinfo
+    long_gaps_s: Floats
+    long_gaps: str
+    warnings: tuple[str, ...]
+
+    def sample(self, epoch_s: ArrayLike) -> Floats:
+        """The series at these instants, linear between readings. Refuses instants that the file does not cover."""
+        asked_s = np.asarray(epoch_s, np.float64)
+        at_s, period_s = asked_s, None
+        if self.typical_year:
+            shift_s = offset_s(self.zone, 0)
+            year = moment_at((self.start_s + self.end_s) / 2, self.zone).year
+            at_s = into_year(asked_s + shift_s, year) - shift_s
+            year_s = year_start_s(year + 1) - year_start_s(year)
+            period_s = year_s if self.end_s - self.start_s >= year_s - self.step_s else None
+        if period_s is None and ((at_s < self.start_s) | (at_s > self.end_s)).any():
+            raise self._not_covered(asked_s)
+        values = np.interp(at_s, self.times_s, self.values, period=period_s)
+        if not self.long_gaps_s.size or self.long_gaps == "interpolate":
+            return values
+
+        starts_s, ends_s = self.long_gaps_s.T
+        gap = np.minimum(np.searchsorted(ends_s, at_s, "right"), ends_s.size - 1)
+        inside = (at_s > starts_s[gap]) & (at_s < ends_s[gap])
+        if self.long_gaps == "refuse" and inside.any():
+            raise self._long_gap(np.unique(gap[inside]).tolist())
+        held = self.values[np.searchsorted(self.times_s, starts_s, "right") - 1]
+        return np.where(inside, held[gap] if self.long_gaps == "hold" else 0.0, values)
+
+    def _not_covered(self, asked_s: Floats) -> InputError:
+        remedy = "Choose a period that it covers"
+        if not self.typical_year and self.end_s - self.start_s < 367 * DAY_S:
+            remedy += f", or to use its days in any year, set {setting('typical_year')}"
+        return InputError(
+            f"{self.name}: covers {self._span(self.start_s, self.end_s)} ({self.zone}), but the period runs from"
+            f" {self._span(asked_s.min(), asked_s.max())}. {remedy}."
+        )
+
+    def _long_gap(self, gaps: list[int]) -> InputError:
+        spans = "; ".join(self._span(*self.long_gaps_s[gap]) for gap in gaps[:5])
+        more = f", and in {len(gaps) - 5} more gaps" if len(gaps) > 5 else ""
+        return InputError(
+            f"{self.name}: has no readings from {spans} ({self.zone}){more}. Choose another period, or set"
+            ' `long_gaps` to "interpolate", "hold" or "zero", or raise `max_gap_s`.'
+        )
+
+    def _span(self, start_s: float, end_s: float) -> str:
+        return f"{time_text(start_s, self.zone)} to {time_text(end_s, self.zone)}"
+
+
+def to_series(reading: Reading, source: SeriesSource, quantity: Quantity) -> Series:
+    unit, warnings, times_s = reading.unit, list(reading.warnings), reading.times_s
+    place = f"{reading.name}: {' + '.join(reading.columns)!r}"
+    if unit and unit.kind != quantity and (unit.kind, quantity) != ("other", "power"):
+        remedy = f"Choose another {setting('column')}, or if the unit is wrong, set {setting('unit')}."
+        if (unit.kind, quantity) == ("speed", "power"):
+            remedy = f'To turn wind speed into power, set {setting("power_curve")}, for instance to "generic".'
+        raise InputError(f"{place} is in {unit.name}, which is not {quantity}. {remedy}")
+    if quantity == "power":
+        if (reading.values < 0).any() and reading.values.mean() < 0:
+            warnings.append(
+                f"its power is mostly negative, which counts as 0. If that is output, set {setting('scale')} to -1"
+            )
+        # Standby draw supplies nothing.
+        values = np.maximum(reading.values, 0) * (unit.factor if unit else 1)
+    else:
+        if unit is None:
+            unit = _temperature_unit(reading.values, place)
+            warnings.append(f"no unit is stated, so {unit.name} is assumed. Set {setting('unit')}")
+        values = reading.values * unit.factor + unit.shift
+        _check_temperatures(reading, values, unit, place)
+        # A thermometer is read at the time of the label, where power is a mean over the interval.
+        times_s = times_s + reading.lengths_s * reading.marks_end
+    return Series(
+        name=reading.name,
+        times_s=times_s,
+        values=values,
+        start_s=float(reading.times_s[0]),
+        end_s=float(reading.times_s[-1] + reading.lengths_s[-1]),
+        step_s=reading.step_s,
+        unit_known=reading.unit is not None and reading.unit.kind == quantity,
+        typical_year=reading.typical_year,
+        zone=reading.clock.zone,
+        long_gaps_s=reading.gaps(source.max_gap_s)[1],
+        long_gaps=source.long_gaps,
+        warnings=tuple(warnings),
+    )
+
+
+def _temperature_unit(values: Floats, place: str) -> Unit:
+    """The unit under which these are outdoor temperatures, if only one is likely."""
+    if values.min() > 200 and values.max() < 335:
+        return KELVIN
+    if values.max() <= 50 and values.mean() <= 36:
+        return CELSIUS
+    if 60 < values.max() <= 135:
+        return FAHRENHEIT
+    raise InputError(
+        f"{place} states no unit, and its range of {values.min():g} to {values.max():g} does not tell."
+        f' Set {setting("unit")} to "C" or "F", and for tenths of a degree, {setting("scale")} to 0.1.'
+    )
+
+
+def _check_temperatures(reading: Reading, values_c: Floats, unit: Unit, place: str) -> None:
+    if (wrong := np.flatnonzero((values_c < COLDEST_C) | (values_c > HOTTEST_C))).size:
+        time = time_text(reading.times_s[wrong[0]], reading.clock.zone)
+        raise InputError(
+            f"{place}: {reading.values[wrong[0]]:g} {unit.name} at {time} is no outdoor temperature."
+            f" Set {setting('unit')} or {setting('scale')}, or if it stands for no reading,"
+            f" add it to {setting('missing')}."
+        )

@@ -1,0 +1,123 @@
+"""Units, and how column names state them."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from common.errors import InputError
+from common.readers.source import setting
+
+Quantity = Literal["power", "temperature"]
+
+COLDEST_C, HOTTEST_C = -90, 70
+"""No outdoor temperature lies beyond these."""
+
+
+@dataclass(frozen=True)
+class Unit:
+    """`value * factor + shift` is in kW, kWh, °C or m/s. Units of kind "other" convert to nothing."""
+
+    name: str
+    kind: Literal["power", "energy", "temperature", "speed", "other"]
+    factor: float = 1.0
+    shift: float = 0.0
+
+    @property
+    def per_hour(self) -> "Unit":
+        """The unit of power for this unit of energy."""
+        return Unit(self.name.removesuffix("h"), "power", self.factor)
+
+
+KILOWATT = Unit("kW", "power")
+CELSIUS = Unit("°C", "temperature")
+FAHRENHEIT = Unit("°F", "temperature", 5 / 9, -160 / 9)
+KELVIN = Unit("K", "temperature", 1, -273.15)
+METRES_PER_SECOND = Unit("m/s", "speed")
+
+
+def _spellings() -> dict[str, Unit]:
+    table = {
+        CELSIUS: "c °c degc degreec degreesc celsius degreecelsius degreescelsius oc tmpc tempc",
+        FAHRENHEIT: "f °f degf degreef degreesf fahrenheit degreesfahrenheit tmpf tempf",
+        KELVIN: "k °k degk kelvin",
+        METRES_PER_SECOND: "m/s ms-1 m/sec mps meters/second",
+        Unit("km/h", "speed", 1 / 3.6): "km/h kmh kph km/hr",
+        Unit("mph", "speed", 0.44704): "mph",
+        Unit("kn", "speed", 1852 / 3600): "kn kt kts knot knots sknt",
+        Unit("%", "other"): "% percent pct",
+        Unit("W/m²", "other"): "w/m2 w/m^2 w/m² wh/m2 wh/m^2 wh/m²",
+    }
+    for letter, prefix, factor in (("", "", 1e-3), ("k", "kilo", 1.0), ("M", "mega", 1e3), ("G", "giga", 1e6)):
+        watt = f"{letter.lower()}w"
+        power = f"{watt} {watt}h/h {prefix}watt {prefix}watts"
+        power += f" {watt}e {watt}el {watt}ac {watt}dc {watt}med" if letter else ""
+        table[Unit(f"{letter}W", "power", factor)] = power
+        table[Unit(f"{letter}Wh", "energy", factor)] = f"{watt}h {watt}hr {prefix}watthour {prefix}watthours"
+    return {spelling: unit for unit, spellings in table.items() for spelling in spellings.split()}
+
+
+_UNITS = _spellings()
+_BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_TOKEN = re.compile(r"(?:[^\W_]|[°%/^²])+")
+_GLUED = re.compile(r"(?:[a-z]{2}|^P)([kKMG]Wh?|Wh)$")
+_ENERGY = re.compile(r"\b([kmg]w|(?:kilo|mega|giga)?watt)[ ·*.-](h|hr|hours?)\b", re.IGNORECASE)
+# A lone letter is a unit only beside a word that calls for it: `temp_f`, but not `Turbine F`.
+_CALLS_FOR = {"temperature": re.compile(r"temp|tmp|bulb|t2m|^t\b|^t_"), "power": re.compile(r"pow|leistung|pv|^p_")}
+
+
+def parse_unit(text: str) -> Unit | None:
+    """The unit that the whole of `text` spells."""
+    plain = _tidy(text).lower()
+    return _UNITS.get(re.sub(r"[\s_.()\[\]]", "", plain))
+
+
+def given_unit(text: str, name: str) -> Unit:
+    """The unit that the user gave."""
+    if unit := parse_unit(text):
+        return unit
+    known = ", ".join(dict.fromkeys(unit.name for unit in _UNITS.values()))
+    raise InputError(f"{name}: {text!r} is no unit that zwind knows. Set {setting('unit')} to one of {known}.")
+
+
+def unit_in_name(name: str) -> Unit | None:
+    """The unit that a column's name states: one in brackets before any other, and a later before an earlier."""
+    name = _tidy(name)
+    bracketed = _BRACKETED.findall(name)[::-1]
+    for text in bracketed:
+        if (unit := parse_unit(text)) and (len(text.strip()) > 1 or text.isupper() or text == "%"):
+            return unit
+    if re.search(r"(% ?|percent )of\b", name, re.IGNORECASE):
+        return _UNITS["%"]
+    for text in (*bracketed, name):
+        if units := units_in_text(text):
+            return units[-1]
+    last = re.split(r"[\s_,;-]+", name.strip())[-1]
+    if unit := parse_unit(last):
+        context = _CALLS_FOR.get(unit.kind)
+        if re.search(rf"(, ?| in ){re.escape(last)}$|^W$", name) or (context and context.search(name.lower())):
+            return unit
+    return METRES_PER_SECOND if re.search(r"(speed|ws|wind).*_(ms|m_s)$", name.lower()) else None
+
+
+def units_in_text(text: str) -> list[Unit]:
+    """The units that `text` names, but not those of a figure, such as the 50 MW in a wind farm's name."""
+    text = _tidy(text)
+    found = []
+    for token in _TOKEN.finditer(text):
+        word = glued[1] if (glued := _GLUED.search(token[0])) else token[0]
+        if len(word) == 1 and word != "%":
+            continue
+        unit = _UNITS.get(re.sub(r"(?<=wh)/\d+(min|h)$", "", word.lower()))
+        if unit and not re.search(r"(?:^|[\s(])\d[\d.,]* $", text[: token.start()]):
+            found.append(unit)
+        elif re.fullmatch(r"[kmg]var?h?|\w*/[kmg]wh?|[kmg]wh?/\w+", word.lower()):
+            # Reactive power, prices and yields per kWp: a shape at most.
+            found.append(Unit(word, "other"))
+    return found
+
+
+def _tidy(text: str) -> str:
+    """One spelling for degrees and for watt hours."""
+    text = text.replace("℃", "°C").replace("℉", "°F")
+    text = re.sub(r"(?:Â?[°º˚\ufffd]|\b[Dd]eg(?:rees?)?[ _.]) ?(?=[CFKcfk]\b)", " °", text)
+    return _ENERGY.sub(r"\1\2", re.sub(r"(?<=[Wh]) ?m-2\b", "/m2", text))

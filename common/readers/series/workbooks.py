@@ -1,0 +1,82 @@
+"""The sheets of xlsx, xls and ods workbooks, as rows of text like those of a CSV file."""
+
+import datetime as dt
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from functools import partial
+
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from common.errors import InputError
+from common.readers.delimited import Row
+from common.readers.series.cells import CellGrid
+from common.readers.series.names import bullets, matches
+from common.readers.series.values import StoredNumber
+from common.readers.source import setting
+
+MAX_SHEET_CELLS = 50_000_000
+
+_EXTENT = re.compile(rb'<dimension ref="(?:\w+:)?([A-Z]{1,3})(\d{1,9})"')
+
+
+def open_sheets(raw: bytes, name: str, wanted: str | None) -> list[CellGrid]:
+    """The sheet that is `wanted`, or else every visible one."""
+    try:
+        _check_extent(raw, name)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        titles = [sheet.name for sheet in sheets if wanted is not None or sheet.visible == SheetVisibleEnum.Visible]
+        if wanted is not None:
+            if len(found := matches(wanted, titles)) != 1:
+                raise InputError(f"{name}: {setting('sheet')} must name one of its sheets:{bullets(titles)}")
+            titles = [titles[found[0]]]
+        return [
+            CellGrid(f"{name}, sheet {title!r}", partial(_rows, book.get_sheet_by_name(title)), sheet=title)
+            for title in titles
+        ]
+    except (CalamineError, OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+        raise InputError(f"{name}: cannot open the workbook ({error}). Save it again, without a password.") from None
+
+
+def _check_extent(raw: bytes, name: str) -> None:
+    """A sheet is loaded as a full rectangle, so one stray cell far away would take all the memory there is."""
+    if not raw.startswith(b"PK"):
+        return
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        for member in archive.namelist():
+            with archive.open(member) as part:
+                extent = _EXTENT.search(part.read(4096))
+            if extent:
+                width = sum((letter - ord("@")) * 26**place for place, letter in enumerate(reversed(extent[1])))
+                if width * int(extent[2]) > MAX_SHEET_CELLS:
+                    raise InputError(
+                        f"{name}: a sheet reaches cell {(extent[1] + extent[2]).decode()}, past the limit of"
+                        f" {MAX_SHEET_CELLS:,} cells. Delete what is not needed, or save the sheet as CSV."
+                    )
+
+
+def _rows(sheet: CalamineSheet) -> Iterator[Row]:
+    if sheet.height:
+        for number, cells in enumerate(sheet.iter_rows(), 1):
+            yield number, [_text(cell) for cell in cells]
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        return StoredNumber(int(cell) if cell.is_integer() else cell)
+    if isinstance(cell, dt.date):
+        moment = cell if isinstance(cell, dt.datetime) else dt.datetime.combine(cell, dt.time())
+        if moment.year > 1900:
+            # Times are stored as fractions of a day, so a filled-down 01:00 may come back as 00:59:59.997.
+            return (min(moment, moment.replace(year=9996)) + dt.timedelta(seconds=0.5)).isoformat(" ", "seconds")
+        # A cell of 24:00 is stored as day 1 of the calendar.
+        cell = dt.timedelta(days=1, hours=moment.hour, minutes=moment.minute)
+    elif isinstance(cell, dt.time):
+        cell = dt.timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond)
+    if isinstance(cell, dt.timedelta):
+        seconds = round(cell.total_seconds())
+        return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    return str(cell)

@@ -1,0 +1,261 @@
+"""The conditions that a scenario's homes live under, on a fixed grid of time."""
+
+import datetime as dt
+import functools
+import logging
+import math
+from bisect import bisect_left
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from common.arrays import Floats
+from common.clock import DAY_S
+from common.errors import InputError
+from common.readers.documents import validate
+from common.readers.source import SeriesSource
+from common.scenario.chains import ChainPath, Levels, draw_path, own_path, switch_rate
+from common.scenario.homes import Homes
+from common.scenario.schema import Period, RecordedWind, Scenario, SineWeather, check_homes
+from common.scenario.seeds import rng_for
+
+if TYPE_CHECKING:
+    from common.readers.series import Series
+    from common.readers.series.units import Quantity
+
+MAX_STEPS = 10_000_000
+"""The most steps in a run, and the most switches of a chain: 19 years of minutes."""
+
+DEFAULT_START = dt.date(2025, 7, 1)
+DEFAULT_DAYS = 30
+
+_PLAUSIBLE_KW = 100.0
+"""More wind than this for one home is a region's, or in the wrong unit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """One value a step, which holds through that step. Temperatures are in the cooling frame.
+
+    `wind` is power per home. `outdoor` is 0 for ideal loads. `wind_path` and `comfort_path` give the exact
+    switching times of the chains that all homes share, where there are any.
+    """
+
+    scenario: Scenario
+    start_epoch_s: float
+    timezone: str
+    step_s: float
+    outdoor: Floats
+    wind: Floats
+    allowance: Floats
+    time_of_day_s: Floats
+    wind_path: ChainPath | None
+    comfort_path: ChainPath | None
+
+    @property
+    def steps(self) -> int:
+        return len(self.wind)
+
+    def limits_of(self, homes: Homes, index: int) -> Floats:
+        """The comfort limit of one home at each step."""
+        return np.array(self.scenario.scale.limits)[self.levels_of(homes, index)]
+
+    def levels_of(self, homes: Homes, index: int) -> Levels:
+        """The same as indices into `scenario.scale.limits`, at a byte a step."""
+        comfort = self.scenario.comfort
+        if comfort.level_rates is None:
+            starts_s, levels = zip(*comfort.timetable, strict=True)
+            own_time_s = (self.time_of_day_s - homes.shift_s[index]) % DAY_S
+            return np.asarray(np.array(levels, np.int8)[np.searchsorted(starts_s, own_time_s, side="right") - 1])
+        path = self.comfort_path or own_path(
+            np.array(comfort.level_rates) / self.scenario.unit_s,
+            int(homes.level[index]),
+            int(homes.stream[index]),
+            self.steps * self.step_s,
+        )
+        return path.at((np.arange(self.steps) + 0.5) * self.step_s)
+
+
+def draw_conditions(
+    scenario: Scenario, homes: int, seed: int, step_s: float = 60.0, days: float | None = None
+) -> Conditions:
+    """The conditions from the start of the scenario's period: to its end, or for `days`, which may be longer.
+
+    `homes` share a recorded wind that is not scaled per home. A seed gives one path, whatever the step and the length.
+    """
+    check_homes(homes)
+    period = period_of(scenario)
+    start_s, end_s = period.epochs_s
+    steps = count_steps(end_s - start_s if days is None else days * DAY_S, step_s)
+    duration_s = steps * step_s
+    middles_s = (np.arange(steps) + 0.5) * step_s
+    epoch_s = start_s + np.arange(steps) * step_s
+    time_of_day_s = (epoch_s + utc_offsets_s(epoch_s, period.timezone)) % DAY_S
+
+    def path(rates: list[list[float]], key: str) -> ChainPath:
+        return draw_path(np.array(rates) / scenario.unit_s, duration_s, rng_for(seed, key))
+
+    comfort_rates = scenario.comfort.level_rates
+    _check_switches(comfort_rates, "comfort", duration_s / scenario.unit_s)
+    comfort_path = path(comfort_rates, "comfort") if comfort_rates and not scenario.comfort.independent else None
+
+    if isinstance(scenario.wind, RecordedWind):
+        wind_path = None
+        wind = _recorded_wind(scenario.wind, period, homes, start_s + middles_s)
+        allowance = np.minimum(1.0, wind / scenario.load.full_power)
+    else:
+        _check_switches(scenario.wind.rates, "wind", duration_s / scenario.unit_s)
+        wind_path = path(scenario.wind.rates, "wind")
+        allowance = np.array(scenario.wind_allowances)[wind_path.at(middles_s)]
+        wind = allowance * scenario.load.full_power
+
+    weather = scenario.weather
+    if weather is None:
+        outdoor = np.zeros(steps)
+    elif isinstance(weather, SineWeather):
+        turns = (time_of_day_s + step_s / 2) / DAY_S - weather.peak_hour / 24
+        outdoor = weather.mean_c + weather.amplitude_c * np.cos(2 * np.pi * turns)
+    else:
+        outdoor = _series(weather, "temperature", period.timezone).sample(start_s + middles_s)
+    outdoor = scenario.scale.sign * outdoor
+    return Conditions(
+        scenario, start_s, period.timezone, step_s, outdoor, wind, allowance, time_of_day_s, wind_path, comfort_path
+    )
+
+
+def period_of(scenario: Scenario) -> Period:
+    """The scenario's period. Without one: the whole days that its files share, or else 30 days."""
+    if scenario.period is not None:
+        return scenario.period
+    parts: dict[Quantity, object] = {"power": scenario.wind, "temperature": scenario.weather}
+    sources = {quantity: part for quantity, part in parts.items() if isinstance(part, SeriesSource)}
+    if not sources:
+        return Period(start=DEFAULT_START, end=DEFAULT_START + dt.timedelta(DEFAULT_DAYS))
+    zones = [_zone_name(_series(source, quantity, None)) for quantity, source in sources.items()]
+    zone = ZoneInfo(next((name for name in zones if name != "UTC"), "UTC"))
+    recorded = [_series(source, quantity, zone.key) for quantity, source in sources.items()]
+    # A typical year serves any dates.
+    recorded = [series for series in recorded if not series.typical_year] or recorded[:1]
+    start = dt.datetime.fromtimestamp(max(series.start_s for series in recorded) - 1, zone).date() + dt.timedelta(1)
+    end = dt.datetime.fromtimestamp(min(series.end_s for series in recorded), zone).date()
+    if end <= start:
+        files = " and ".join(str(source.file) for source in sources.values())
+        raise InputError(f"{files}: no whole day is covered. Add a [period], or use files of the same dates.")
+    return validate(Period, {"start": start, "end": end, "timezone": zone.key}, "the period of the files")
+
+
+def between(scenario: Scenario, start: dt.date | None, end: dt.date | None) -> Scenario:
+    """The scenario on other dates. A scaled wind keeps its scale, as the same turbines would."""
+    if start is None and end is None:
+        return scenario
+    whole = period_of(scenario)
+    start, end = start or whole.start, end or whole.end
+    if end <= start:
+        raise InputError(f"the period would run from {start} to {end}. Give an --end that comes after --start.")
+    wind = scenario.wind
+    if isinstance(wind, RecordedWind) and wind.mean_kw_per_home is not None:
+        wind = wind.model_copy(update={"mean_over": wind.mean_over or whole})
+    period = validate(Period, {"start": start, "end": end, "timezone": whole.timezone}, "--start and --end")
+    return scenario.model_copy(update={"period": period, "wind": wind})
+
+
+def count_steps(duration_s: float, step_s: float) -> int:
+    """The steps that cover a duration, or a refusal."""
+    if not (duration_s > 0 and step_s > 0):
+        raise InputError("the length of a run and of its step must be above 0. Give a positive number.")
+    if not duration_s / step_s <= MAX_STEPS:
+        raise InputError(
+            f"period: {duration_s / DAY_S:,.0f} days at {step_s:g} s a step is over the limit of {MAX_STEPS:,} steps. "
+            "Choose a shorter period."
+        )
+    return max(1, math.ceil(round(duration_s / step_s, 6)))
+
+
+def utc_offsets_s(epoch_s: Floats, timezone: str) -> Floats:
+    """How far the zone's wall clock is ahead of UTC at each of these ascending times."""
+    zone = ZoneInfo(timezone)
+
+    def offset_s(moment_s: float) -> float:
+        return (dt.datetime.fromtimestamp(moment_s, zone).utcoffset() or dt.timedelta()).total_seconds()
+
+    # Asking the zone about every step would be slow. Clocks change at most once a day: find each change by bisection.
+    offsets_s = np.empty(len(epoch_s))
+    days = np.searchsorted(epoch_s, np.arange(epoch_s[0], epoch_s[-1] + 1, DAY_S)).tolist()
+    for first, stop in pairwise(sorted({*days, len(epoch_s)})):
+        before_s, after_s = offset_s(epoch_s[first]), offset_s(epoch_s[stop - 1])
+        change = stop
+        if after_s != before_s:
+            change = bisect_left(epoch_s, True, first, stop, key=lambda moment_s: offset_s(moment_s) == after_s)
+        offsets_s[first:change], offsets_s[change:stop] = before_s, after_s
+    return offsets_s
+
+
+def _check_switches(rates: list[list[float]] | None, table: str, duration: float) -> None:
+    if rates is not None and switch_rate(rates) * duration > MAX_STEPS:
+        raise InputError(
+            f"{table}.rates: the chain would switch more than the limit of {MAX_STEPS:,} times. "
+            "Lower the rates or choose a shorter period."
+        )
+
+
+@functools.cache
+def _warn_once(text: str) -> None:
+    logging.getLogger(__name__).warning(text)
+
+
+def _recorded_wind(source: RecordedWind, period: Period, homes: int, epoch_s: Floats) -> Floats:
+    series = _series(source, "power", period.timezone)
+    wind_kw = series.sample(epoch_s)
+    if source.mean_kw_per_home is None:
+        if not series.unit_known:
+            raise InputError(
+                f"{source.file}: states no unit of power. Set wind.unit, such as kW or MW, or wind.mean_kw_per_home."
+            )
+        if (per_home_kw := float(wind_kw.mean()) / homes) > _PLAUSIBLE_KW:
+            _warn_once(
+                f"{source.file}: gives each home {per_home_kw:,.0f} kW on average. "
+                "Set wind.mean_kw_per_home to scale it to the fleet."
+            )
+        return wind_kw / homes
+    start_s, end_s = (source.mean_over or period).epochs_s
+    minutes_s = start_s + 60.0 * (np.arange(count_steps(end_s - start_s, 60.0)) + 0.5)
+    mean_kw = float(series.sample(minutes_s).mean())
+    if mean_kw == 0.0 and source.mean_kw_per_home:
+        raise InputError(
+            f"{source.file}: no wind in the whole period, so it cannot be scaled to wind.mean_kw_per_home. "
+            "Check the column and the dates."
+        )
+    return wind_kw * (source.mean_kw_per_home / (mean_kw or 1.0))
+
+
+_recent: dict[tuple[object, ...], "Series"] = {}
+
+
+def _series(source: SeriesSource, quantity: "Quantity", timezone: str | None) -> "Series":
+    """Read a file once for all the runs of a plan or a comparison, and again if it changes."""
+    from common.readers.series import read_series
+
+    try:
+        status = source.file.stat()
+    except (OSError, ValueError):
+        return read_series(source, quantity, timezone)
+    reading = source.model_dump_json(include=set(SeriesSource.model_fields))
+    key = (reading, quantity, status.st_ino, status.st_mtime_ns, status.st_size)
+    if (series := _recent.get((key, timezone))) is None:
+        if len(_recent) >= 8:
+            _recent.clear()
+        series = _recent[key, timezone] = read_series(source, quantity, timezone)
+        if timezone is None:
+            _recent[key, _zone_name(series)] = series
+    return series
+
+
+def _zone_name(series: "Series") -> str:
+    """The file's zone as a period can name it. The Etc zones count hours westwards."""
+    if isinstance(series.zone, ZoneInfo):
+        return series.zone.key
+    hours, rest = divmod(series.zone.utcoffset(None) or dt.timedelta(), dt.timedelta(hours=1))
+    return f"Etc/GMT{-hours:+d}" if hours and not rest and -12 <= hours <= 14 else "UTC"

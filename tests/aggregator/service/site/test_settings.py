@@ -1,0 +1,47 @@
+import re
+
+import pytest
+
+from aggregator.service.site.settings import ChainWind, FeedWind, SiteSettings, load_settings
+from common.errors import InputError
+from tests.support.commands import ROOT
+
+
+def load(folder, text=""):
+    (folder / "zwind.toml").write_text(text)
+    return load_settings(folder / "zwind.toml", folder / "secrets")
+
+
+def test_the_environment_outranks_a_secret_file_which_outranks_the_settings_file(tmp_path, monkeypatch):
+    def password():
+        return load(tmp_path, 'password = "file"').password.get_secret_value()
+
+    assert password() == "file"
+    (tmp_path / "secrets").mkdir()
+    (tmp_path / "secrets" / "zwind_password").write_text("secret\n")
+    assert password() == "secret"
+    monkeypatch.setenv("ZWIND_PASSWORD", "environment")
+    assert password() == "environment"
+
+
+def test_the_environment_can_change_one_key_of_the_wind_or_its_whole_kind(tmp_path, monkeypatch):
+    text = '[wind]\nkind = "mqtt"\ntopic = "a/b"\nunit = "kW"'
+    monkeypatch.setenv("ZWIND_WIND__UNIT", "MW")
+    assert load(tmp_path, text).wind == FeedWind(topic="a/b", unit="MW")
+    monkeypatch.delenv("ZWIND_WIND__UNIT")
+    monkeypatch.setenv("ZWIND_WIND", '{"kind": "markov", "rates": [[0, 1], [1, 0]]}')
+    assert isinstance(load(tmp_path, text).wind, ChainWind)
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [("cohort_sise = 24", "cohort_sise"), ("heartbeat_s = 600", "signal_ttl_s"), ('brokers = ["a"]', "brokers")],
+)
+def test_a_bad_setting_is_named(tmp_path, text, named):
+    with pytest.raises(InputError, match=f"zwind.toml.*{named}"):
+        load(tmp_path, text)
+
+
+def test_the_manual_explains_every_setting():
+    named = set(re.findall(r"`\[?(\w+)", (ROOT / "docs" / "operating.md").read_text()))
+    assert {*SiteSettings.model_fields, *FeedWind.model_fields} - named == set()

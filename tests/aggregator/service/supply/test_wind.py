@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from aggregator.service.site.settings import ChainWind, FeedWind, ReplayedWind
+from aggregator.service.supply.wind import Chain, Feed, Replay
+from common.network.mqtt import Message
+from common.protocol.envelope import RefusedError
+
+
+@pytest.mark.parametrize(
+    ("settings", "payload", "kw"),
+    [
+        ({"unit": "kW"}, b" 12.5\r\n", 12.5),
+        ({"unit": "W"}, b'"1500"', 1.5),
+        ({"unit": "MW"}, b"-0.01", 0.0),
+        ({"unit": "MW", "field": "power"}, b'{"power": 2}', 2000.0),
+        ({"unit": "kW", "field": "turbines.1.p"}, b'{"turbines": [{}, {"p": "7"}]}', 7.0),
+        ({"unit": "kW", "field": "ac.power"}, b'{"ac.power": 3}', 3.0),
+    ],
+)
+def test_a_feed_is_read_in_its_unit_until_it_goes_stale(settings, payload, kw):
+    feed = Feed(FeedWind(**settings))
+    assert feed.power_kw(0, 1, 1) is None
+    feed.receive(100, Message("t", payload))
+    assert feed.power_kw(399, 1, 1) == kw
+    assert feed.power_kw(400, 1, 1) is None
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [b"", b"nan", b"\xff", b"[" * 9000, b"{}", b'{"p": null}', b'{"p": true}', b'{"p": 1e999}', b'{"p": "1,5"}'],
+)
+@pytest.mark.parametrize("field", [None, "p"])
+def test_an_unreadable_reading_does_not_keep_a_feed_fresh(payload, field):
+    feed = Feed(FeedWind(unit="kW", field=field))
+    with pytest.raises(RefusedError):
+        feed.receive(0, Message("t", payload))
+    assert feed.power_kw(0, 1, 1) is None
+    assert "number" in feed.problem
+
+
+def test_a_retained_reading_has_no_known_age():
+    with pytest.raises(RefusedError, match="retained"):
+        Feed(FeedWind(unit="kW")).receive(0, Message("t", b"5", retained=True))
+
+
+def test_a_replay_loops_at_the_same_time_of_day_and_scales_to_the_fleet(tmp_path):
+    rows = [f"2020-01-{1 + hour // 24:02}T{hour % 24:02}:00Z,{hour % 24}" for hour in range(48)]
+    (tmp_path / "wind.csv").write_text("\n".join(["time,wind (MW)", *rows]))
+    replay = Replay(ReplayedWind(kind="file", file=tmp_path / "wind.csv"))
+    noon = 1_577_880_000
+    assert replay.power_kw(noon, 1, 1) == pytest.approx(12_000, abs=500)
+    assert replay.power_kw(noon + 1001 * 86_400, 1, 1) == replay.power_kw(noon, 1, 1)
+    scaled = Replay(ReplayedWind(kind="file", file=tmp_path / "wind.csv", mean_kw_per_home=2.0))
+    assert np.mean([scaled.power_kw(noon + 600 * step, 10, 1) for step in range(288)]) == pytest.approx(20, rel=0.02)
+
+
+def test_a_chain_spends_its_stationary_share_of_time_at_each_level():
+    chain = Chain(ChainWind(kind="markov", rates=[[0, 1], [3, 0]]), seed=1)
+    assert np.mean([chain.power_kw(600.0 * step, 1, 8.0) for step in range(30_000)]) == pytest.approx(2.0, rel=0.05)

@@ -1,0 +1,129 @@
+from collections import Counter
+from types import SimpleNamespace
+
+import pytest
+
+from aggregator.service.collection.history import CohortWindow, Window, WindowOutcome
+from aggregator.service.enrolment.registry import Home
+from aggregator.service.site.settings import SiteSettings
+from aggregator.service.site.store import Store
+from aggregator.service.thresholds.assigner import Assigner
+from aggregator.service.thresholds.plans import adopt_plan, current_plan, recent_plans, return_to_plan
+from aggregator.simulation.distribution import Distribution
+from common.protocol.enrolment import Timing
+
+PHASE, ROUND = 8, 12
+
+
+class Site:
+    """The assigner and its real store, over homes that draw 1 + (position - ½)² kW."""
+
+    def __init__(self, store, homes=240, plan=0.9, **learning):
+        self.store, self.window, self.fleet = store, 0, SimpleNamespace(homes={})
+        self.settings = SiteSettings(learning={"phase_h": 2, "settle_h": 0, "measure_h": 1} | learning)
+        adopt_plan(store, plan if isinstance(plan, Distribution) else Distribution.of(plan), "mine", None, 0.0)
+        self.enrol(homes)
+
+    def enrol(self, homes):
+        for index in range(len(self.fleet.homes), len(self.fleet.homes) + homes):
+            self.fleet.homes[f"h{index}"] = Home(f"h{index}", "", "", 5.0, index // 24, None, 0.0)
+        return self.reload()
+
+    def reload(self):
+        self.assigner = Assigner(self.store, self.fleet, self.settings, Timing())
+        return self.apply(self.assigner.reload(900.0 * self.window))
+
+    def apply(self, thresholds):
+        for name, (position, ramp) in thresholds.items():
+            self.fleet.homes[name].position, self.fleet.homes[name].ramp = position, ramp
+        return len(thresholds)
+
+    def run(self, windows, *, complete=True, now=None):
+        changes = []
+        for _ in range(windows):
+            draw = Counter()
+            for home in self.fleet.homes.values():
+                draw[home.cohort] += 1 + (home.position - 0.5) ** 2
+            rows = [
+                CohortWindow(self.window, cohort, WindowOutcome.COMPLETE, ("h",) * 24, 120.0, [kw] * 15, 0.0)
+                for cohort, kw in draw.items()
+            ]
+            window = Window(self.window, [0.0] * 15, [0.0] * 15, 240, 1200.0, 10, 10, 240, 240, 1200.0, None, None)
+            self.window += 1
+            changes.append(self.apply(self.assigner.observe(window, rows * complete, now or 900.0 * self.window)))
+        return changes
+
+    @property
+    def positions(self):
+        return Counter(home.position for home in self.fleet.homes.values())
+
+
+@pytest.fixture
+def store(tmp_path):
+    with Store(tmp_path / "site.db", create=True, durable=False) as opened:
+        yield opened
+
+
+def test_a_learned_plan_is_stored_beside_the_old_with_both_costs_and_restarts_lose_nothing(store):
+    site = Site(store)
+    for _ in range(5 * ROUND + 2):
+        site.run(1)
+        assert site.reload() == 0
+    learned, first = recent_plans(store, 10)
+    assert (learned.source, current_plan(store).number) == ("learned (cohort rule)", 2)
+    assert first.estimated_cost == pytest.approx(1.16**2)
+    assert learned.estimated_cost == pytest.approx(1.0, abs=0.01)
+
+
+def test_going_back_is_phased_in_and_then_nothing_moves(store):
+    site = Site(store)
+    site.run(7 * ROUND)
+    return_to_plan(store, 1)
+    assert site.reload() == 0
+    changes = site.run(7 * ROUND)
+    assert 0 < max(changes) <= 1.2 * 240 / PHASE
+    assert not any(changes[PHASE:])
+    assert (site.positions, current_plan(store).number) == ({0.9: 240}, 1)
+
+
+def test_with_learning_off_a_loaded_plan_is_still_phased_in(store):
+    site = Site(store, enabled=False)
+    adopt_plan(store, Distribution.of(0.6, ramps=1.0), "mine", None, 0.0)
+    assert site.reload() == 0
+    assert max(site.run(PHASE)) <= 1.2 * 240 / PHASE
+    assert {(home.position, home.ramp) for home in site.fleet.homes.values()} == {(0.6, 1.0)}
+
+
+def test_catching_up_on_old_windows_moves_no_more_homes_than_one_window_does(store):
+    site = Site(store, enabled=False)
+    adopt_plan(store, Distribution.of(0.6), "mine", None, 0.0)
+    site.reload()
+    assert 0 < sum(site.run(20, now=900.0 * 50)) <= 1.2 * 240 / PHASE
+
+
+@pytest.mark.parametrize("why", ["released", "frozen", "incomplete"])
+def test_nothing_is_learned_from_windows_that_say_nothing(store, why):
+    site = Site(store)
+    if why != "incomplete":
+        store.switch(why, True)
+        site.reload()
+    site.run(8 * ROUND, complete=why != "incomplete")
+    assert [(plan.number, plan.estimated_cost) for plan in recent_plans(store, 10)] == [(1, None)]
+
+
+def test_homes_that_enrol_one_by_one_are_stratified(store):
+    site = Site(store, 0, Distribution.of([0.5, 1.0], [0.75, 0.25]), enabled=False)
+    for homes in range(1, 61):
+        assert site.enrol(1) == 1
+        assert site.positions[1.0] == pytest.approx(homes / 4, abs=1.5)
+
+
+def test_a_damaged_state_costs_the_evidence_and_not_the_plan(store, caplog):
+    site = Site(store)
+    site.run(6 * ROUND)
+    store.set("learner", '{"version": 99}')
+    site.reload()
+    assert "learning starts again" in caplog.text
+    site.run(ROUND)
+    assert current_plan(store).number == 2
+    assert site.positions[0.5] >= 120

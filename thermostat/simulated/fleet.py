@@ -1,0 +1,67 @@
+"""Many simulated homes in one process, each with its own keys and its own connection."""
+
+import asyncio
+from contextlib import AsyncExitStack
+from pathlib import Path
+from random import Random
+from typing import Self
+
+from common.clock import Clock
+from common.network.mqtt import Broker
+from common.network.sockets import allow_connections
+from common.protocol.enrolment import ENROLMENT_SUFFIX, REQUEST_SUFFIX
+from common.protocol.keys import share_checks
+from common.scenario.conditions import draw_conditions
+from common.scenario.homes import draw_homes
+from common.scenario.schema import Scenario
+from thermostat.simulated.house import House
+from thermostat.site.identity import load_member, request_enrolment
+from thermostat.site.link import SiteLink
+
+
+class SimulatedFleet:
+    """`request`, have the operator enrol the folder, then `join` inside `async with`.
+
+    Ledgers are kept in memory only: a simulated home has no secret to lose to a restart.
+    """
+
+    def __init__(self, scenario: Scenario, homes: int, folder: Path, *, prefix: str, seed: int, days: float) -> None:
+        allow_connections(homes)
+        share_checks(2 * homes + 100)
+        self.conditions = draw_conditions(scenario, homes, seed, days=days)
+        self.names = [f"{prefix}-{index:05}" for index in range(homes)]
+        self.houses: list[House] = []
+        self.links: list[SiteLink] = []
+        self._homes, self._folder, self._rng = draw_homes(scenario, homes, seed), folder, Random(seed)
+        self._stack = AsyncExitStack()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._stack.aclose()
+
+    def request(self) -> None:
+        """Make the keys and the enrolment requests that are not there yet."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        for name, rated_power in zip(self.names, self._homes.rated_power.tolist(), strict=True):
+            if not self._path(name, REQUEST_SUFFIX).exists():
+                request_enrolment(self._path(name, ".key"), self._path(name, REQUEST_SUFFIX), name, rated_power)
+
+    @property
+    def unenrolled(self) -> int:
+        return sum(not self._path(name, ENROLMENT_SUFFIX).exists() for name in self.names)
+
+    async def join(self, clock: Clock, broker_url: str | None = None) -> None:
+        """Start every home. `broker_url` replaces the addresses in their enrolments."""
+        for index, name in enumerate(self.names):
+            member = load_member(self._path(name, ".key"), self._path(name, ENROLMENT_SUFFIX))
+            own = member.enrolment.broker
+            broker = Broker([broker_url], own.username, own.password, own.ca_pem) if broker_url else own
+            self.houses.append(House(member, self.conditions, self._homes, index, clock.monotonic(), self._rng))
+            self.links.append(await self._stack.enter_async_context(SiteLink(member, clock, broker=broker, history=0)))
+            # Homes that are up must be served meanwhile, or their hellos would go stale.
+            await asyncio.sleep(0)
+
+    def _path(self, name: str, suffix: str) -> Path:
+        return self._folder / (name + suffix)
