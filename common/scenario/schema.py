@@ -248,7 +248,17 @@ class SineWeather(Section):
 
 
 class CostWeights(Section):
+    """cost = square · mean(import²) + energy · mean(import) + gamma · discomfort."""
+
     gamma: NotNegative = 1.0
+    square: NotNegative = 1.0
+    energy: NotNegative = 0.0
+
+    @model_validator(mode="after")
+    def _check_import(self) -> Self:
+        if not (self.square or self.energy):
+            raise ValueError("`square` and `energy` are both 0, so import would cost nothing: raise one")
+        return self
 
 
 def _origin(table: Any) -> str:
@@ -306,7 +316,9 @@ class Scenario(Section):
 
     def with_gamma(self, gamma: float) -> "Scenario":
         """The scenario with another weight on discomfort."""
-        return self.model_copy(update={"cost": validate(CostWeights, {"gamma": gamma}, "cost")})
+        return self.model_copy(
+            update={"cost": validate(CostWeights, self.cost.model_dump() | {"gamma": gamma}, "cost")}
+        )
 
     @property
     def wind_allowances(self) -> list[float]:

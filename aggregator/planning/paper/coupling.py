@@ -154,7 +154,7 @@ class _Starts(NamedTuple):
     tolerance: float
 
 
-class _Present(NamedTuple):
+class _TimeZero(NamedTuple):
     """A chain's levels at time 0, and the random streams that fix its whole past, as [sample, copy]."""
 
     reversed_rates: Floats
@@ -163,15 +163,15 @@ class _Present(NamedTuple):
     streams: Integers
 
 
-def _draw_present(rates: Floats, values: Floats, shape: tuple[int, int], rng: np.random.Generator) -> _Present:
+def _draw_present(rates: Floats, values: Floats, shape: tuple[int, int], rng: np.random.Generator) -> _TimeZero:
     shares = occupancy(rates)
     reversed_rates = np.ascontiguousarray(rates.T * shares / np.maximum(shares, 1e-300)[:, None])
     levels = rng.choice(len(rates), shape, p=shares)
-    return _Present(reversed_rates, values, levels, rng.integers(1, STREAM_MODULUS, shape))
+    return _TimeZero(reversed_rates, values, levels, rng.integers(1, STREAM_MODULUS, shape))
 
 
 @inlined
-def _recall(chain: _Present, sample: int, copy: int, horizon_s: float, ages_s: Floats, values: Floats) -> int:
+def _recall(chain: _TimeZero, sample: int, copy: int, horizon_s: float, ages_s: Floats, values: Floats) -> int:
     """Write the chain's stays back to the horizon: `values[k]` began `ages_s[k]` ago. Returns the last k, or -1.
 
     The stream replays the same stays at each call, so a longer horizon only adds to them.
@@ -203,7 +203,7 @@ def _advance(load: IdealLoad, temps: Floats, thresholds: Floats, limit: float, a
 
 @kernel
 def _couple(
-    loads: Floats, thresholds: Floats, starts: _Starts, wind: _Present, comfort: _Present, temp: Any, grid_power: Any
+    loads: Floats, thresholds: Floats, starts: _Starts, wind: _TimeZero, comfort: _TimeZero, temp: Any, grid_power: Any
 ) -> int:
     """Fill `temp` and `grid_power`, and count the spans. -1 if any sample fails: to drop it would bias the rest."""
     wind_ages_s, allowances = np.empty(MAX_SWITCHES), np.empty(MAX_SWITCHES)
