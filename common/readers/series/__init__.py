@@ -1,4 +1,4 @@
-"""Read a series of power or temperature from a file as its publisher exported it.
+"""Read a series of power, temperature or irradiance from a file as its publisher exported it.
 
 The stages, one module each: `files` and `workbooks` give rows, `layout`, `weather_formats` and `day_rows` a table,
 `selection` and `time_columns` its columns, `values` and `units` numbers, `stamps`, `labels` and `clock` instants,
@@ -9,16 +9,18 @@ import logging
 
 from common.readers.series.reading import Reading, read_file
 from common.readers.series.sampling import Series, to_series
+from common.readers.series.selection import NoSuchColumnError
 from common.readers.series.units import Quantity
 from common.readers.source import SeriesSource
 
-__all__ = ["Reading", "Series", "read_file", "read_series"]
+__all__ = ["NoSuchColumnError", "Reading", "Series", "read_file", "read_series"]
 
 
 def read_series(source: SeriesSource, quantity: Quantity, default_timezone: str | None = None) -> Series:
-    """Power in kW or temperature in °C. `default_timezone` serves when neither the source nor the file gives a zone.
+    """Power in kW, temperature in °C or irradiance in kW/m².
 
-    Whatever had to be assumed is logged as a warning.
+    `default_timezone` serves when neither the source nor the file gives a zone. Whatever had to be assumed is logged
+    as a warning. A file without the column raises NoSuchColumnError.
     """
     reading = read_file(source, quantity, default_timezone)
     series = to_series(reading, source, quantity)

@@ -127,10 +127,11 @@ def _read_part(
     def lengths(of_s: Floats, step_s: float) -> Floats:
         return np.full(of_s.size, step_s) if labels.length_s else interval_lengths_s(of_s, step_s, labels.marks_end)
 
-    is_energy = unit is not None and unit.kind == "energy"
+    is_energy = unit is not None and unit.is_energy
     cumulative = source.cumulative
     if cumulative is None:
-        cumulative = is_energy and looks_cumulative(values[present], bool(_METER.search(words(part.describe(table)))))
+        named_so = bool(_METER.search(words(part.describe(table))))
+        cumulative = unit is not None and unit.kind == "energy" and looks_cumulative(values[present], named_so)
         if cumulative:
             warnings.append(
                 f"the energy only rises, so it is read as a meter's total. If not, set {setting('cumulative')}"
@@ -145,7 +146,9 @@ def _read_part(
         lengths_s = lengths(times_s, step_s)[present] if step_s == row_step_s else lengths(times_s[present], step_s)
         times_s, values = times_s[present] - lengths_s * labels.marks_end, values[present]
     if cumulative or is_energy:
-        values, unit = values / (lengths_s / HOUR_S), unit.per_hour if unit and is_energy else unit
+        values = values / (lengths_s / HOUR_S)
+    if unit and is_energy:
+        values, unit = values * (unit.factor / unit.per_hour.factor), unit.per_hour
     return Reading(
         name=table.grid.name,
         times_s=times_s,

@@ -15,7 +15,7 @@ from common.readers.numerals import is_missing
 from common.readers.series.labels import Labels, read_labels
 from common.readers.series.layout import Table
 from common.readers.series.names import bullets, label_key, words
-from common.readers.series.selection import Part, distinct_labels
+from common.readers.series.selection import NoSuchColumnError, Part, distinct_labels
 from common.readers.series.time_columns import TimeColumns, time_like
 from common.readers.series.title import title_unit
 from common.readers.series.units import Unit, given_unit, parse_unit, unit_in_name
@@ -82,7 +82,7 @@ def read_rows(table: Table, part: Part, times: TimeColumns, source: SeriesSource
         values[np.isin(values, codes)] = np.nan
         warnings.append(f"{' and '.join(f'{code:g}' for code in sorted(codes))} is taken to mean a missing reading")
     if np.isnan(values).all():
-        raise InputError(f"{table.grid.name}: {part.describe(table)!r} has no readings. Choose another column.")
+        raise NoSuchColumnError(f"{table.grid.name}: {part.describe(table)!r} has no readings. Choose another column.")
     return Rows(numbers, labels, values * source.scale, unit, parsed.decimal, warnings)
 
 

@@ -1,4 +1,4 @@
-"""A file's readings as a function of time, in kW or °C."""
+"""A file's readings as a function of time, in kW, °C or kW/m²."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -6,12 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from common.arrays import Floats
+from common.arrays import Floats, Mask
 from common.clock import DAY_S
 from common.errors import InputError
 from common.readers.series.reading import Reading
 from common.readers.series.typical import into_year, year_start_s
-from common.readers.series.units import CELSIUS, COLDEST_C, FAHRENHEIT, HOTTEST_C, KELVIN, Quantity, Unit
+from common.readers.series.units import (
+    BRIGHTEST_KW_M2,
+    CELSIUS,
+    COLDEST_C,
+    FAHRENHEIT,
+    HOTTEST_C,
+    KELVIN,
+    KILOWATTS_PER_M2,
+    WATTS_PER_M2,
+    Quantity,
+    Unit,
+)
 from common.readers.series.zones import moment_at, offset_s, time_text
 from common.readers.source import SeriesSource, setting
 
@@ -82,7 +93,7 @@ class Series:
 def to_series(reading: Reading, source: SeriesSource, quantity: Quantity) -> Series:
     unit, warnings, times_s = reading.unit, list(reading.warnings), reading.times_s
     place = f"{reading.name}: {' + '.join(reading.columns)!r}"
-    if unit and unit.kind != quantity and (unit.kind, quantity) != ("other", "power"):
+    if unit and unit.kind != quantity and not (quantity == "power" and unit.kind in ("other", "irradiance")):
         remedy = f"Choose another {setting('column')}, or if the unit is wrong, set {setting('unit')}."
         if (unit.kind, quantity) == ("speed", "power"):
             remedy = f'To turn wind speed into power, set {setting("power_curve")}, for instance to "generic".'
@@ -93,13 +104,23 @@ def to_series(reading: Reading, source: SeriesSource, quantity: Quantity) -> Ser
                 f"its power is mostly negative, which counts as 0. If that is output, set {setting('scale')} to -1"
             )
         # Standby draw supplies nothing.
-        values = np.maximum(reading.values, 0) * (unit.factor if unit else 1)
+        values = np.maximum(reading.values, 0) * (unit.factor if unit and unit.kind == "power" else 1)
+    elif quantity == "irradiance":
+        if unit is None:
+            unit = WATTS_PER_M2 if reading.values.max() > BRIGHTEST_KW_M2 else KILOWATTS_PER_M2
+            warnings.append(f"no unit is stated, so {unit.name} is assumed. Set {setting('unit')}")
+        # A pyranometer reads a little below 0 at night.
+        values = np.maximum(reading.values, 0) * unit.factor
+        _refuse_any(values > BRIGHTEST_KW_M2, reading, unit, place, "brighter than the sun")
+        # A mean stands in the middle of its interval, or the sun would rise and set half a step early.
+        if reading.marks_end or source.time_marks or (reading.file_unit and reading.file_unit.is_energy):
+            times_s = times_s + reading.lengths_s / 2
     else:
         if unit is None:
             unit = _temperature_unit(reading.values, place)
             warnings.append(f"no unit is stated, so {unit.name} is assumed. Set {setting('unit')}")
         values = reading.values * unit.factor + unit.shift
-        _check_temperatures(reading, values, unit, place)
+        _refuse_any((values < COLDEST_C) | (values > HOTTEST_C), reading, unit, place, "no outdoor temperature")
         # A thermometer is read at the time of the label, where power is a mean over the interval.
         times_s = times_s + reading.lengths_s * reading.marks_end
     return Series(
@@ -132,11 +153,11 @@ def _temperature_unit(values: Floats, place: str) -> Unit:
     )
 
 
-def _check_temperatures(reading: Reading, values_c: Floats, unit: Unit, place: str) -> None:
-    if (wrong := np.flatnonzero((values_c < COLDEST_C) | (values_c > HOTTEST_C))).size:
+def _refuse_any(impossible: Mask, reading: Reading, unit: Unit, place: str, verdict: str) -> None:
+    if (wrong := np.flatnonzero(impossible)).size:
         time = time_text(reading.times_s[wrong[0]], reading.clock.zone)
         raise InputError(
-            f"{place}: {reading.values[wrong[0]]:g} {unit.name} at {time} is no outdoor temperature."
+            f"{place}: {reading.values[wrong[0]]:g} {unit.name} at {time} is {verdict}."
             f" Set {setting('unit')} or {setting('scale')}, or if it stands for no reading,"
             f" add it to {setting('missing')}."
         )

@@ -15,10 +15,16 @@ _BOOKKEEPING = re.compile(r"\b(id|index|version|revision|unnamed|record|lat|lon|
 _AIR = (re.compile(r"dry ?bulb"), re.compile(r"\btemp|temperatur|\b(tmp[cf]|t2m)\b"))
 _HUMID = re.compile(r"(?i)dew|wet.?bulb")
 _WIND_SPEED = (re.compile(r"wind ?speed|^wspd m s"),)
+_GLOBAL_HORIZONTAL = (
+    re.compile(r"\bghi\b|global horizontal|^g h$"),
+    re.compile(r"global ?(solar )?(ir)?radia|globalstrahlung|short ?wave radiation|allsky sfc sw dwn|\b(ssrd|swgdn)\b"),
+    re.compile(r"solar ?(ir)?radia|^irradiance"),
+)
+_OTHER_LIGHT = re.compile(r"clear ?sky|illum|extraterr|tilt|\bpoa\b|plane|direct|diffuse|uncert|\b(std|min|max)\b")
 
 
 class NoSuchColumnError(InputError):
-    """Nothing in the table has the name. In a workbook, another sheet may."""
+    """The table has no such column, or no reading in it. In a workbook, another sheet may."""
 
 
 @dataclass(frozen=True)
@@ -126,6 +132,8 @@ def _find_label(table: Table, column: int, labels: Sequence[str], wanted: str) -
 
 def _only_column(table: Table, among: list[int], source: SeriesSource, quantity: Quantity | None) -> int:
     numeric = _numeric(table, among)
+    if quantity == "irradiance":
+        return _global_horizontal(table, numeric)
     if len(numeric) == 1:
         return numeric[0]
     is_weather = quantity == "temperature" or (quantity is None and table.format != "table")
@@ -135,6 +143,21 @@ def _only_column(table: Table, among: list[int], source: SeriesSource, quantity:
         if len(found) == 1:
             return found[0]
     raise InputError(f"{table.grid.name}: choose a column with {setting('column')}:{_list(table, numeric or among)}")
+
+
+def _global_horizontal(table: Table, numeric: list[int]) -> int:
+    names = {column: words(table.names[column]) for column in numeric if not _annotates(table, column)}
+    names = {column: name for column, name in names.items() if not _OTHER_LIGHT.search(name)}
+    for pattern in _GLOBAL_HORIZONTAL:
+        found = [column for column, name in names.items() if pattern.search(name)]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            break
+    raise NoSuchColumnError(
+        f"{table.grid.name}: no one column is evidently the global horizontal irradiance."
+        f" Choose one with {setting('column')}:{_list(table, numeric)}"
+    )
 
 
 def _numeric(table: Table, among: list[int]) -> list[int]:

@@ -7,25 +7,33 @@ from typing import Literal
 from common.errors import InputError
 from common.readers.source import setting
 
-Quantity = Literal["power", "temperature"]
+Quantity = Literal["power", "temperature", "irradiance"]
 
 COLDEST_C, HOTTEST_C = -90, 70
 """No outdoor temperature lies beyond these."""
+BRIGHTEST_KW_M2 = 2.0
+"""Sunlight is 1.36 kW/m² above the air, and the edge of a cloud adds to it for seconds only."""
 
 
 @dataclass(frozen=True)
 class Unit:
-    """`value * factor + shift` is in kW, kWh, °C or m/s. Units of kind "other" convert to nothing."""
+    """`value * factor + shift` is in kW, kWh, °C, m/s, kW/m² or kWh/m². Units of kind "other" convert to nothing."""
 
     name: str
-    kind: Literal["power", "energy", "temperature", "speed", "other"]
+    kind: Literal["power", "energy", "temperature", "speed", "irradiance", "irradiation", "other"]
     factor: float = 1.0
     shift: float = 0.0
 
     @property
     def per_hour(self) -> "Unit":
         """The unit of power for this unit of energy."""
+        if self.kind == "irradiation":
+            return WATTS_PER_M2
         return Unit(self.name.removesuffix("h"), "power", self.factor)
+
+    @property
+    def is_energy(self) -> bool:
+        return self.kind in ("energy", "irradiation")
 
 
 KILOWATT = Unit("kW", "power")
@@ -33,6 +41,8 @@ CELSIUS = Unit("°C", "temperature")
 FAHRENHEIT = Unit("°F", "temperature", 5 / 9, -160 / 9)
 KELVIN = Unit("K", "temperature", 1, -273.15)
 METRES_PER_SECOND = Unit("m/s", "speed")
+WATTS_PER_M2 = Unit("W/m²", "irradiance", 1e-3)
+KILOWATTS_PER_M2 = Unit("kW/m²", "irradiance")
 
 
 def _spellings() -> dict[str, Unit]:
@@ -45,8 +55,18 @@ def _spellings() -> dict[str, Unit]:
         Unit("mph", "speed", 0.44704): "mph",
         Unit("kn", "speed", 1852 / 3600): "kn kt kts knot knots sknt",
         Unit("%", "other"): "% percent pct",
-        Unit("W/m²", "other"): "w/m2 w/m^2 w/m² wh/m2 wh/m^2 wh/m²",
     }
+    for unit in (
+        WATTS_PER_M2,
+        KILOWATTS_PER_M2,
+        Unit("Wh/m²", "irradiation", 1e-3),
+        Unit("kWh/m²", "irradiation"),
+        Unit("J/m²", "irradiation", 1 / 3.6e6),
+        Unit("kJ/m²", "irradiation", 1 / 3600),
+        Unit("MJ/m²", "irradiation", 1 / 3.6),
+        Unit("J/cm²", "irradiation", 1 / 360),
+    ):
+        table[unit] = " ".join(unit.name.lower().replace("²", square) for square in ("²", "2", "^2"))
     for letter, prefix, factor in (("", "", 1e-3), ("k", "kilo", 1.0), ("M", "mega", 1e3), ("G", "giga", 1e6)):
         watt = f"{letter.lower()}w"
         power = f"{watt} {watt}h/h {prefix}watt {prefix}watts"
@@ -120,4 +140,4 @@ def _tidy(text: str) -> str:
     """One spelling for degrees and for watt hours."""
     text = text.replace("℃", "°C").replace("℉", "°F")
     text = re.sub(r"(?:Â?[°º˚\ufffd]|\b[Dd]eg(?:rees?)?[ _.]) ?(?=[CFKcfk]\b)", " °", text)
-    return _ENERGY.sub(r"\1\2", re.sub(r"(?<=[Wh]) ?m-2\b", "/m2", text))
+    return _ENERGY.sub(r"\1\2", re.sub(r"(?<=[WhJ])[ .]?m(\*\*|\^)?-2\b", "/m2", text))

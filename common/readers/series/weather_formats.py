@@ -75,7 +75,8 @@ def _epw(grid: CellGrid, location: list[str], periods: list[str]) -> Table:
     kinds += ["number" for _ in _EPW_FIELDS]
     return Table(
         grid,
-        ["Time", *(name for _, name, _ in _EPW_FIELDS)],
+        # At shorter steps the radiation fields still hold what a whole hour would bring.
+        ["Time", *(name if hourly else name.replace("Wh/", "W/") for _, name, _ in _EPW_FIELDS)],
         kinds,
         sample,
         rows,
