@@ -6,9 +6,11 @@ from pydantic import Field
 
 from aggregator.planning.learning.settings import MAX_WINDOWS, LearnerSettings, PaperSettings, Rule
 from common.readers.documents import Section
+from common.scenario.schema import CostWeights
 
 _HOUR_S = 3600
 _DAY_S = 24 * _HOUR_S
+_MAX_WEIGHT = 1e12
 
 
 class LearningTable(Section):
@@ -16,13 +18,24 @@ class LearningTable(Section):
 
     enabled: bool = True
     rule: Rule = "cohort"
-    gamma: float = Field(default=1.0, ge=0, le=1e12)
+    gamma: float = Field(default=1.0, ge=0, le=_MAX_WEIGHT)
+    """Another name for `gamma` under `[cost]`."""
     soft: bool = False
     phase_h: float = Field(default=24, gt=0, le=8760)
     settle_h: float = Field(default=12, ge=0, le=8760)
     measure_h: float = Field(default=48, gt=0, le=8760)
     memory_days: float = Field(default=30, gt=0, le=36_500)
     paper: PaperSettings = PaperSettings()
+
+    def weights(self, cost: CostWeights) -> CostWeights:
+        """The site's `[cost]`, with this table's `gamma` if that is where the operator wrote it."""
+        if max(cost.square, cost.energy, cost.gamma) > _MAX_WEIGHT:
+            raise ValueError(f"a weight under [cost] is over {_MAX_WEIGHT:g}: only their ratios matter, so scale them")
+        if "gamma" not in self.model_fields_set:
+            return cost
+        if "gamma" in cost.model_fields_set and cost.gamma != self.gamma:
+            raise ValueError("`gamma` differs between [cost] and [learning]: remove the one under [learning]")
+        return cost.model_copy(update={"gamma": self.gamma})
 
     def in_windows(self, window_s: int) -> LearnerSettings:
         """The learner's settings, with each time rounded up to whole windows."""
