@@ -6,19 +6,24 @@ cooling frame (see `common.control.scale`).
 
 import math
 from dataclasses import dataclass
+from enum import StrEnum
 from random import Random
+from typing import NamedTuple
 
 from common.control.guidance import Guidance
-from common.control.law import (
-    BAND_C,
+from common.control.law import discomfort_of, ramp_duty
+from common.control.on_off import (
+    DEADBAND_C,
     FIRST_HOLD,
     PATIENCE_S,
-    cycle,
-    discomfort_of,
-    learn_hold,
-    policy_duty,
-    setpoint_of,
+    Demand,
+    OnOffRules,
+    OnOffState,
+    setpoint_under,
+    step_on_off,
+    within_minimum_times,
 )
+from common.control.run_effect import RunEffect
 from common.control.scale import ComfortScale
 
 
@@ -30,25 +35,70 @@ class ControlSettings:
     sensor_timeout_s: float = 600.0
     start_delay_s: float = 180.0
     """The longest random wait after power-on, on top of the minimum off time."""
-    band_c: float = BAND_C
+    deadband_c: float = DEADBAND_C
+    band_c: float = 0.5
+    guards_floor: bool = True
+    """False for a load whose own thermostats stop it at the floor, as a tank's do."""
     plausible_c: tuple[float, float] | None = (-30.0, 60.0)
     """What a room can read. None lifts this check and that of `max_jump_c`, for loads that are not rooms."""
     max_jump_c: float = 8.0
     """A reading this far from the last one is used only once the next agrees with it."""
+
+    @property
+    def rules(self) -> OnOffRules:
+        return OnOffRules(self.scale.floor, self.deadband_c / 2, self.min_on_s, self.min_off_s, self.guards_floor)
+
+
+class Reason(StrEnum):
+    """Why the load runs, or does not."""
+
+    COMFORT = "comfort"
+    """The home is, or just was, past its limit."""
+    THRESHOLD = "threshold"
+    """The site's threshold or ramp holds the home short of its limit, whatever the wind."""
+    WIND = "wind"
+    MINIMUM_RUN = "minimum run"
+    MINIMUM_REST = "minimum rest"
+    SATISFIED = "satisfied"
+    FORCED = "forced"
+
+
+class Learnt(NamedTuple):
+    """What is worth keeping across a restart; see `RunEffect` and `OnOffState`. `drop_c` is None until measured."""
+
+    drop_c: float | None = None
+    coast_c: float = 0.0
+    hold: float = FIRST_HOLD
+
+    @classmethod
+    def of(cls, effect: RunEffect, hold: float) -> "Learnt":
+        return cls(None if effect.drop < 0.0 else effect.drop, effect.coast, hold)
+
+    @property
+    def effect(self) -> RunEffect:
+        return RunEffect(-1.0 if self.drop_c is None else self.drop_c, self.coast_c, 0.0, False)
+
+
+def demand_of(scale: ComfortScale, limit: float, guidance: Guidance | None) -> Demand:
+    """Guidance in this home's own degrees. Without any, the demand is that of an ordinary thermostat."""
+    if guidance is None:
+        return Demand(limit, limit, 0.0, 0.0)
+    # The top of the scale means the limit itself, which a householder may have raised past the scale.
+    threshold = scale.threshold(guidance.position) if guidance.position < 1.0 else limit
+    return Demand(limit, threshold, scale.ramp_width(guidance.ramp), guidance.allowance)
 
 
 class Controller:
     """Starts as from power-on: relay off, no reading, and no start before the minimum off time and a random delay."""
 
     __slots__ = (
-        "_debt_s", "_doubted_c", "_hold", "_patience_s", "_prompt", "_read_at", "_stepped_at", "_switched_at",
-        "alarm", "discomfort", "duty", "on", "setpoint", "settings", "temp_c",
+        "_doubted_c", "_patience_s", "_prompt", "_read_at", "_rules", "_state", "_stepped_at", "_switched_at",
+        "alarm", "discomfort", "reason", "setpoint", "settings", "temp_c",
     )  # fmt: skip
 
-    def __init__(self, settings: ControlSettings, now: float, rng: Random) -> None:
-        self.settings = settings
-        self.on = False
-        self.duty = 0.0
+    def __init__(self, settings: ControlSettings, now: float, rng: Random, learnt: Learnt | None = None) -> None:
+        self.settings, self._rules = settings, settings.rules
+        self.reason = Reason.SATISFIED
         self.discomfort = 0.0
         """Squared excess over the limit at the last step."""
         self.setpoint = settings.scale.lowest
@@ -56,13 +106,25 @@ class Controller:
         """The reading in use; None before the first and after the sensor time-out."""
         self.alarm = False
         """No good reading within the sensor time-out."""
-        self._debt_s = rng.uniform(-PATIENCE_S[0], PATIENCE_S[0])
+        learnt = learnt or Learnt()
+        self._state = OnOffState(False, False, rng.uniform(-PATIENCE_S[0], PATIENCE_S[0]), learnt.hold, learnt.effect)
         self._switched_at = now + rng.uniform(0.0, settings.start_delay_s)
         self._stepped_at = self._read_at = now
-        self._hold = FIRST_HOLD
         self._patience_s = rng.uniform(*PATIENCE_S)
         self._doubted_c: float | None = None
         self._prompt = False
+
+    @property
+    def on(self) -> bool:
+        return self._state.on
+
+    @property
+    def duty(self) -> float:
+        return float(self._state.calling)
+
+    @property
+    def learnt(self) -> Learnt:
+        return Learnt.of(self._state.effect, self._state.hold)
 
     def read(self, now: float, temp_c: float | None) -> bool:
         """Offer a reading, or None for a failed one. Returns whether it is used."""
@@ -86,59 +148,51 @@ class Controller:
 
     def step(self, now: float, limit: float, guidance: Guidance | None) -> bool:
         """Whether the compressor runs from `now`. Without guidance this is an ordinary thermostat set to `limit`."""
-        settings, on = self.settings, self.on
+        temp_c = self._reading(now)
+        if temp_c is None:
+            return self.idle(now)
         elapsed_s = max(0.0, now - self._stepped_at)
         self._stepped_at += elapsed_s
-        self._hold = learn_hold(self._hold, on, elapsed_s)
-        since_switch_s = now - self._switched_at
+        rules, before = self._rules, self._state
+        temp, demand = self.settings.scale.sign * temp_c, demand_of(self.settings.scale, limit, guidance)
+        if self._prompt:
+            self._prompt = False
+            before = before._replace(calling=temp > setpoint_under(rules, before.effect, demand))
+        times_s = elapsed_s, now - self._switched_at, max(0.0, now - self._read_at)
+        self._state = state = step_on_off(rules, before, demand, temp, self._patience_s, *times_s)
+        self.setpoint, self.discomfort = setpoint_under(rules, state.effect, demand), discomfort_of(temp, limit)
+        if state.on != before.on:
+            self._switched_at = now
+        self.reason = self._reason(demand, temp, started=state.on and not before.on)
+        return state.on
 
-        self.alarm = now - self._read_at >= settings.sensor_timeout_s
-        if self.alarm:
-            self.temp_c = None
-        if self.temp_c is None:
-            self.discomfort = 0.0
-            wanted = self._wind_down(since_switch_s)
+    def force(self, now: float, wanted: bool) -> bool:
+        """In place of `step`: switch as told, as soon as the minimum times allow. Nothing is learnt meanwhile."""
+        self._reading(now)
+        before = self._state
+        on = within_minimum_times(self._rules, before.on, wanted, now - self._switched_at)
+        self._state = before._replace(on=on, calling=False, effect=before.effect._replace(watching=False))
+        self._stepped_at = now
+        if on != before.on:
+            self._switched_at = now
+        self.discomfort = 0.0
+        if wanted:
+            self.reason = Reason.FORCED if on else Reason.MINIMUM_REST
         else:
-            scale, band = settings.scale, settings.band_c
-            temp = scale.sign * self.temp_c
-            threshold, ramp, allowance = limit, 0.0, 0.0
-            if guidance is not None:
-                allowance, ramp = guidance.allowance, scale.ramp_width(guidance.ramp)
-                # The top of the scale means the limit itself, which a householder may have raised past the scale.
-                if guidance.position < 1.0:
-                    threshold = scale.threshold(guidance.position)
-            self.setpoint = setpoint = setpoint_of(threshold, limit, scale.floor, band)
-            self.duty = duty = policy_duty(temp, scale.floor, setpoint, ramp, allowance, band, self._hold)
-            self.discomfort = discomfort_of(temp, limit)
-            if self._prompt:
-                self._prompt = False
-                if duty in (0.0, 1.0):
-                    self._debt_s = self._patience_s if duty else -self._patience_s
-            times_s = elapsed_s, since_switch_s, settings.min_on_s, settings.min_off_s
-            wanted, self._debt_s = cycle(on, duty, temp < scale.floor, self._debt_s, self._patience_s, *times_s)
-        if wanted != on:
-            self.on, self._switched_at = wanted, now
-        return wanted
+            self.reason = Reason.MINIMUM_RUN if on else Reason.SATISFIED
+        return on
 
     def idle(self, now: float) -> bool:
         """In place of `step` while the system is switched off: a running compressor finishes its minimum time."""
-        was_on, since_switch_s = self.on, now - self._switched_at
-        self._stepped_at = now
-        self.discomfort = 0.0
-        self.alarm = now - self._read_at >= self.settings.sensor_timeout_s
-        if self.alarm:
-            self.temp_c = None
-        if was_on != self._wind_down(since_switch_s):
-            self.on, self._switched_at = False, now
-        return self.on
+        return self.force(now, False)
 
     def resume(self, stepped_at: float, debt_s: float, patience_s: float) -> None:
         """Start from a given point of the cycle, off and free to run, as a home of the compiled simulator does."""
         self._stepped_at, self._switched_at = stepped_at, -math.inf
-        self._debt_s, self._patience_s = debt_s, patience_s
+        self._state, self._patience_s = self._state._replace(debt_s=debt_s), patience_s
 
     def prompt(self) -> None:
-        """The householder changed something: at the next step, forget run time owed under the old setting."""
+        """The householder changed something: the next step goes by the side of the set point, deadband or not."""
         self._prompt = True
 
     def switched(self, at: float) -> None:
@@ -150,7 +204,20 @@ class Controller:
         least_s = self.settings.min_on_s if self.on else self.settings.min_off_s
         return max(0.0, self._switched_at + least_s - now)
 
-    def _wind_down(self, since_switch_s: float) -> bool:
-        on = self.on and since_switch_s < self.settings.min_on_s
-        self.duty = float(on)
-        return on
+    def _reading(self, now: float) -> float | None:
+        self.alarm = now - self._read_at >= self.settings.sensor_timeout_s
+        if self.alarm:
+            self.temp_c = None
+        return self.temp_c
+
+    def _reason(self, demand: Demand, temp: float, *, started: bool) -> Reason:
+        state = self._state
+        if not state.on:
+            return Reason.MINIMUM_REST if state.calling else Reason.SATISFIED
+        if state.calling:
+            own = self.setpoint >= demand.limit or temp > demand.limit
+            return Reason.COMFORT if own else Reason.THRESHOLD
+        ramp = ramp_duty(temp, self.setpoint, demand.ramp, state.hold)
+        if started or (state.debt_s > -self._patience_s and max(ramp, demand.allowance) > 0.0):
+            return Reason.WIND if demand.allowance >= ramp else Reason.THRESHOLD
+        return Reason.MINIMUM_RUN

@@ -15,7 +15,7 @@ from aggregator.simulation.distribution import Distribution
 from aggregator.simulation.evaluation import distribution_cost, fleet_cost
 from common.errors import InputError
 from common.progress import Progress, no_progress, part_of
-from common.scenario.schema import HouseLoad, LinearLoad, MarkovWind, Scenario
+from common.scenario.schema import LinearLoad, MarkovWind, Scenario
 from common.scenario.seeds import rng_for
 
 _PRECISION = 0.002
@@ -137,7 +137,7 @@ def _planned_rows(scenario: Scenario, seed: int, progress: Progress) -> tuple[li
 def _with_ideal_loads(problem: CentralProblem) -> Scenario:
     """A long-run cost does not depend on the unit of time, so a house's hours can stand as they are."""
     scenario, plant = problem.scenario, problem.plant
-    if not isinstance(scenario.load, HouseLoad):
+    if not scenario.is_on_off:
         return scenario
     assert isinstance(scenario.wind, MarkovWind)
     load = LinearLoad(

@@ -18,7 +18,7 @@ from aggregator.simulation.runs import are_alike
 from common.arrays import Floats
 from common.control.scale import MAX_RAMP
 from common.progress import Progress, no_progress, part_of
-from common.scenario.schema import Scenario
+from common.scenario.schema import CostWeights, Scenario
 from common.scenario.seeds import other_seed
 
 _RAMPS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
@@ -51,12 +51,13 @@ def plan_exact(
     `precision` where that takes no more than some seconds. `predicted_cost` is its cost where it was planned.
     """
     gamma = scenario.cost.gamma
-    [(distribution, predicted)] = best_distributions(scenario, [gamma], soft, seed, part_of(progress, 0, 2))
+    [(distribution, predicted)] = best_distributions(scenario, [scenario.cost], soft, seed, part_of(progress, 0, 2))
     grouped = large_fleets(scenario, [distribution], seed)
     [(outcome, standard_error, _)] = estimate(scenario, grouped, seed, precision, part_of(progress, 1, 2))
     figures = {"grid_mean": outcome.grid_mean, "load_mean": outcome.load_mean}
     if scenario.is_metered:
         figures |= {"own_grid_mean": outcome.own_grid_mean, "own_grid_mean_square": outcome.own_grid_mean_square}
+    figures |= scenario.cost.model_dump(exclude={"gamma"}, exclude_defaults=True)
     if standard_error is not None:
         figures["cost_standard_error"] = standard_error
     method = "exact-soft" if soft else "exact"
@@ -64,26 +65,27 @@ def plan_exact(
 
 
 def best_distributions(
-    scenario: Scenario, gammas: Sequence[float], soft: bool, seed: int, progress: Progress
+    scenario: Scenario, goals: Sequence[CostWeights | float], soft: bool, seed: int, progress: Progress
 ) -> list[tuple[Distribution, Cost]]:
-    """The best distribution for each gamma, with its cost on the path that it was planned on."""
+    """The best distribution for each set of weights, with its cost on the path that it was planned on."""
+    goals = [goal if isinstance(goal, CostWeights) else scenario.with_gamma(goal).cost for goal in goals]
     seed = other_seed(seed, "planning")
     # A sample of unlike homes is too noisy to tell close candidates apart, and each round of it costs far more.
     rounds = _MOST_ROUNDS if are_alike(scenario) else 2
     step = 1 / 8 if soft else 1 / 16
     first = candidates = _first_candidates(scenario, step, soft)
-    switches, mixes = SWITCHES, np.full((len(gammas), len(candidates)), 1.0 / len(candidates))
+    switches, mixes = SWITCHES, np.full((len(goals), len(candidates)), 1.0 / len(candidates))
     for index in range(rounds):
         positions, ramps = candidates.T
         homes, shown = max(24, _ROUND_HOMES // len(candidates)), part_of(progress, index, rounds)
         responses = measure_responses(
             scenario, positions, ramps, homes=homes, seed=seed, switches=switches, progress=shown
         )
-        before = [responses.cost(mix, gamma).total for mix, gamma in zip(mixes, gammas, strict=True)]
-        mixes = np.array([responses.best_weights(gamma) for gamma in gammas])
+        before = [responses.cost(mix, goal).total for mix, goal in zip(mixes, goals, strict=True)]
+        mixes = np.array([responses.best_weights(goal) for goal in goals])
         mixes[mixes < _LEAST_SHARE] = 0.0
         mixes /= mixes.sum(axis=1, keepdims=True)
-        costs = [responses.cost(mix, gamma) for mix, gamma in zip(mixes, gammas, strict=True)]
+        costs = [responses.cost(mix, goal) for mix, goal in zip(mixes, goals, strict=True)]
         settled = all(cost.total >= (1.0 - _LEAST_GAIN) * total for cost, total in zip(costs, before, strict=True))
         if index == rounds - 1 or (index and settled):
             break

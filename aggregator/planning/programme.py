@@ -5,10 +5,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from common.arrays import Floats
+from common.arrays import Floats, Integers
 
 _LEAST_WEIGHT = 1e-6
 """An interior-point solver never reaches 0. Below this share a candidate counts as unused."""
+
+_CORNER = 0.002
+"""As a share of the root mean square import."""
 
 
 def minimise_on_simplex(gram: ArrayLike, linear: ArrayLike) -> Floats:
@@ -45,22 +48,30 @@ def minimise_on_simplex(gram: ArrayLike, linear: ArrayLike) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-def minimise_import(shortfall: Floats, linear: Floats) -> Floats:
-    """The weights that minimise the time mean of max(0, w'shortfall)², plus linear'w.
+def minimise_import(shortfall: Floats, linear: Floats, square: float = 1.0, energy: float = 0.0) -> Floats:
+    """The weights that minimise the time mean of square·x² + energy·x, with x = max(0, w'shortfall), plus linear'w.
 
-    `shortfall` is load less wind, one row a candidate and one column an interval. The objective is convex, and
-    quadratic while the same intervals import, so Newton's method with a line search ends in a few rounds.
+    `shortfall` is load less wind, one row a candidate and one column an interval. The corner that the energy term has
+    at x = 0 is rounded over a small width. The objective is then convex, and quadratic while each interval stays on its
+    piece, so Newton's method with a line search ends in a few rounds.
     """
+    weights, intervals = np.full(len(linear), 1.0 / len(linear)), shortfall.shape[1]
+    width = _CORNER * float(np.sqrt(np.mean(np.maximum(shortfall, 0.0) ** 2))) or 1.0
+
+    def pieces(weights: Floats) -> Integers:
+        return np.searchsorted([0.0, width] if energy else [0.0], weights @ shortfall)
 
     def objective(weights: Floats) -> float:
-        return float(np.mean(np.maximum(weights @ shortfall, 0.0) ** 2) + linear @ weights)
+        imported = np.maximum(weights @ shortfall, 0.0)
+        rounded = np.where(imported > width, imported - width / 2, imported**2 / (2 * width))
+        return float(np.mean(square * imported**2 + energy * rounded) + linear @ weights)
 
-    weights = np.full(len(linear), 1.0 / len(linear))
     for _ in range(100):
-        importing = shortfall[:, weights @ shortfall > 0.0]
-        target = minimise_on_simplex(importing @ importing.T / shortfall.shape[1], linear)
+        piece = pieces(weights)
+        scaled = shortfall * np.sqrt(np.array([0.0, square + energy / (2 * width), square])[piece] / intervals)
+        target = minimise_on_simplex(scaled @ scaled.T, linear + energy * (shortfall @ (piece == 2)) / intervals)
         before = objective(weights)
-        if objective(target) <= before and np.array_equal(target @ shortfall > 0.0, weights @ shortfall > 0.0):
+        if objective(target) <= before and np.array_equal(pieces(target), piece):
             return target
         weights = min((weights + 0.5**halvings * (target - weights) for halvings in range(20)), key=objective)
         if before - objective(weights) <= 1e-10 * before:

@@ -13,7 +13,7 @@ from aggregator.simulation.metrics import metered
 from aggregator.simulation.runs import draw_groups, over_long_run, over_periods
 from common.arrays import Floats
 from common.progress import Progress, no_progress
-from common.scenario.schema import Scenario
+from common.scenario.schema import CostWeights, Scenario
 
 SWITCHES = 60_000
 """On the paper's example, enough to bring a plan within 0.1% of the optimum."""
@@ -23,27 +23,34 @@ _WORK = 1e9
 
 @dataclass(frozen=True, eq=False)
 class Responses:
-    """`gram` is K, the time mean of the product of two candidates' own grid power, and `discomfort` is φ.
+    """`gram` is K, the time mean of the product of two candidates' own grid power, `grid_mean` its
+    mean for each, and `discomfort` is φ.
 
     Where import is metered, K is taken over metering intervals, and `shortfall` holds load less wind in each of them.
     """
 
     gram: Floats
+    grid_mean: Floats
     discomfort: Floats
     shortfall: Floats | None
 
-    def cost(self, weights: Floats, gamma: float) -> Cost:
+    def cost(self, shares: Floats, weights: CostWeights | float) -> Cost:
         """The cost of a mix of the candidates, on the path that was simulated."""
+        weights = weights if isinstance(weights, CostWeights) else CostWeights(gamma=weights)
         if self.shortfall is None:
-            power = float(weights @ self.gram @ weights)
+            power = weights.of_import(float(shares @ self.gram @ shares), float(shares @ self.grid_mean))
         else:
-            power = float(np.mean(np.maximum(weights @ self.shortfall, 0.0) ** 2))
-        return Cost.of(power, float(self.discomfort @ weights), gamma)
+            imported = np.maximum(shares @ self.shortfall, 0.0)
+            power = weights.of_import(float(np.mean(imported**2)), float(np.mean(imported)))
+        return Cost.of(power, float(self.discomfort @ shares), weights.gamma)
 
-    def best_weights(self, gamma: float) -> Floats:
+    def best_weights(self, weights: CostWeights | float) -> Floats:
+        """The shares of the candidates that cost least."""
+        weights = weights if isinstance(weights, CostWeights) else CostWeights(gamma=weights)
+        linear = weights.gamma * self.discomfort
         if self.shortfall is None:
-            return minimise_on_simplex(self.gram, gamma * self.discomfort)
-        return minimise_import(self.shortfall, gamma * self.discomfort)
+            return minimise_on_simplex(weights.square * self.gram, linear + weights.energy * self.grid_mean)
+        return minimise_import(self.shortfall, linear, weights.square, weights.energy)
 
 
 def measure_responses(
@@ -66,13 +73,16 @@ def measure_responses(
         stretches = over_periods(scenario, grouped, seed, switches // 10, _WORK / 2, progress)
 
     gram, discomfort, total_s = np.zeros((len(pairs), len(pairs))), np.zeros(len(pairs)), 0.0
-    shortfalls = []
+    grid_mean, shortfalls = np.zeros(len(pairs)), []
     for stretch in stretches:
         intervals = metered(scenario, stretch)
         scaled = intervals.grid * np.sqrt(intervals.duration_s)
         gram += scaled @ scaled.T
+        grid_mean += intervals.grid @ intervals.duration_s
         discomfort += intervals.discomfort @ intervals.duration_s
         total_s += intervals.duration_s.sum()
         if scenario.is_metered:
             shortfalls.append(intervals.load - intervals.wind)
-    return Responses(gram / total_s, discomfort / total_s, np.hstack(shortfalls) if shortfalls else None)
+    return Responses(
+        gram / total_s, grid_mean / total_s, discomfort / total_s, np.hstack(shortfalls) if shortfalls else None
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from aggregator.simulation.distribution import Distribution
 from aggregator.simulation.evaluation import PRECISION, estimate
-from aggregator.simulation.fleet import SLOT_S
+from aggregator.simulation.fleet import SLOT_S, FleetSimulator
 from aggregator.simulation.long_run import has_long_run
 from aggregator.simulation.metrics import Outcome, RunTally, imported, metered
 from aggregator.simulation.runs import GroupedHomes, are_alike, check_work, draw_groups, stretches_of
@@ -15,7 +15,7 @@ from common.arrays import Floats
 from common.clock import DAY_S
 from common.progress import Progress, no_progress, part_of
 from common.scenario.conditions import Conditions, draw_conditions
-from common.scenario.schema import HouseLoad, Scenario
+from common.scenario.schema import Scenario
 
 POLICIES = {
     "plain": "follows its comfort limit and ignores the wind",
@@ -45,13 +45,17 @@ class Comparison:
     long_run: bool
     outcomes: dict[str, Outcome]
     starts_per_day: dict[str, float]
+    commands_per_day: dict[str, float]
+    """For each home that is steered by its set point. Empty if there is none."""
+    coldest: dict[str, float]
+    """The lowest temperature of any on/off load, in the cooling frame."""
     elapsed_s: Floats
     wind: Floats
     traces: dict[str, Trace]
 
     def energy_kwh(self, policy: str) -> float | None:
         """The electricity that a house uses over the period."""
-        if not isinstance(self.conditions.scenario.load, HouseLoad):
+        if not self.conditions.scenario.is_on_off:
             return None
         return self.outcomes[policy].load_mean * self.conditions.steps * self.conditions.step_s / 3600
 
@@ -80,20 +84,27 @@ def compare_policies(
     follows_wind = [name not in ("plain", "no-setback") for name in POLICIES]
     parts = len(POLICIES) * (10 if long_run else 1)
 
-    outcomes, starts_per_day, traces = {}, {}, {}
+    outcomes, starts_per_day, commands_per_day, coldest, traces = {}, {}, {}, {}, {}
     for index, name in enumerate(POLICIES):
         grouped = draw_groups(scenario, [distributions[index]], homes, seed, [follows_wind[index]])
-        outcomes[name], starts, rows = _run(conditions, grouped, part_of(progress, index, parts))
+        fleet = grouped.fleet(conditions)
+        outcomes[name], rows = _run(fleet, grouped, part_of(progress, index, parts))
         traces[name], wind, durations_s = Trace(rows[0], rows[1]), rows[2], rows[3]
-        if isinstance(scenario.load, HouseLoad):
-            starts_per_day[name] = starts * DAY_S / durations_s.sum()
-        del grouped  # A large fleet must not be in memory twice.
+        if scenario.is_on_off:
+            days = durations_s.sum() / DAY_S
+            starts_per_day[name] = float(fleet.starts.mean() / days)
+            coldest[name] = float(fleet.coldest.min())
+            if len(commands := fleet.commands):
+                commands_per_day[name] = float(commands.mean() / days)
+        del grouped, fleet  # A large fleet must not be in memory twice.
     if long_run:
         grouped = draw_groups(scenario, distributions, homes, seed, follows_wind)
         estimates = estimate(scenario, grouped, seed, precision, part_of(progress, 1, 10, 9))
         outcomes = {name: found.outcome for name, found in zip(POLICIES, estimates, strict=True)}
     elapsed_s = np.cumsum(durations_s) - durations_s
-    return Comparison(conditions, long_run, outcomes, starts_per_day, elapsed_s, wind, traces)
+    return Comparison(
+        conditions, long_run, outcomes, starts_per_day, commands_per_day, coldest, elapsed_s, wind, traces
+    )
 
 
 def _is_long_run(scenario: Scenario) -> bool:
@@ -116,12 +127,12 @@ def _distributions(scenario: Scenario, planned: Distribution, homes: int) -> lis
     return [top, lowest, top, Distribution.of([scale.position(threshold) for threshold in thresholds]), planned]
 
 
-def _run(conditions: Conditions, grouped: GroupedHomes, progress: Progress) -> tuple[Outcome, float, Floats]:
-    """One policy's outcome, its starts per home, and rows of load, import, wind and duration."""
-    scenario = conditions.scenario
-    fleet, tally, rows = grouped.fleet(conditions), RunTally(scenario), []
+def _run(fleet: FleetSimulator, grouped: GroupedHomes, progress: Progress) -> tuple[Outcome, Floats]:
+    """One policy's outcome, and rows of load, import, wind and duration."""
+    scenario = fleet.conditions.scenario
+    tally, rows = RunTally(scenario), []
     for stretch in stretches_of(fleet, grouped, progress):
         tally.add(stretch)
         shown = metered(scenario, stretch)
         rows.append(np.vstack([shown.load, imported(scenario, shown), shown.wind, shown.duration_s]))
-    return tally.outcomes()[0], float(fleet.starts.mean()), np.hstack(rows)
+    return tally.outcomes()[0], np.hstack(rows)

@@ -1,7 +1,7 @@
 """Homes as the kernels hold them: in blocks that fit the processor's first cache, one group to a block."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -11,23 +11,27 @@ from numpy.typing import ArrayLike, NDArray
 from aggregator.simulation.distribution import thresholds_at
 from common.arrays import Floats
 from common.scenario.homes import Homes
-from common.scenario.schema import ConstantLoad, Scenario
+from common.scenario.loads import ConstantLoad
+from common.scenario.schema import Scenario
 
 LANES = 128
 
 GRID, LOAD, DISCOMFORT = range(3)
 """The first axis of what a kernel writes."""
 
-_FROM_HOMES = ("heating", "leak", "effect", "rated_power", "shift_s", "temp", "debt_s", "patience_s")
-_STATE = ("weight", "threshold", "ramp", "limit", "due_s", "response_s", "hold", "on", "since_switch_s", "starts")
+_FROM_HOMES = ("heating", "leak", "effect", "rated_power", "shift_s", "temp")
+_SHARED = (*_FROM_HOMES, "weight", "threshold", "ramp", "limit", "due_s")
 
-# Each field is an array at a fixed offset, so the compiler can see that none overlaps another, and use vectors.
-BLOCK = np.dtype(
-    [(name, np.float64, LANES) for name in (*_FROM_HOMES, *_STATE)]
-    + [(name, np.int32, LANES) for name in ("next_level", "stream")]
-    + [("count", np.int64), ("group", np.int64), ("follows_wind", np.float64), ("straight", np.int64)]
-    + [("padding", np.int64, 4)]
-)
+
+def _layout(fields: Sequence[str]) -> np.dtype[Any]:
+    """Each field is an array at a fixed offset, so the compiler can see that none overlaps another, and use vectors."""
+    return np.dtype(
+        [(name, np.float64, LANES) for name in dict.fromkeys((*_SHARED, *fields))]
+        + [(name, np.int32, LANES) for name in ("next_level", "stream")]
+        + [("count", np.int64), ("group", np.int64), ("follows_wind", np.float64), ("straight", np.int64)]
+        + [("padding", np.int64, 4)]
+    )
+
 
 _LEAST_SHARED_WORK = 200_000
 """Below this many home-steps, starting threads costs more than it saves."""
@@ -37,6 +41,7 @@ class Blocks:
     """Homes laid out by group. A home counts `weights` times in its group's sums.
 
     A group whose `follows_wind` is false is offered no allowance, though the wind still covers what it can of its draw.
+    `fields` are those that the kind of load needs beyond an ideal load's.
     """
 
     def __init__(
@@ -46,6 +51,7 @@ class Blocks:
         groups: ArrayLike = 0,
         weights: ArrayLike = 1.0,
         follows_wind: ArrayLike = True,
+        fields: Sequence[str] = (),
     ) -> None:
         self.scenario = scenario
         self.homes = len(homes)
@@ -59,10 +65,10 @@ class Blocks:
         cells[np.argsort(groups, kind="stable")] = np.arange(self.homes) + padding
         self._cells = np.divmod(cells, LANES)
 
-        self.data: NDArray[Any] = _aligned_zeros(int(spans.sum()))
+        self.data: NDArray[Any] = _aligned_zeros(int(spans.sum()), _layout(fields))
         self.data["count"] = np.bincount(self._cells[0])
         self.data["group"] = np.repeat(np.arange(self.groups), spans)
-        self.data["follows_wind"] = np.repeat(np.broadcast_to(follows_wind, self.groups), spans)
+        self.follow_wind(follows_wind)
         for name in (*_FROM_HOMES, "stream"):
             self[name] = getattr(homes, name)
         self["next_level"] = homes.level
@@ -75,6 +81,10 @@ class Blocks:
 
     def __setitem__(self, name: str, values: ArrayLike) -> None:
         self.data[name][self._cells] = values
+
+    def follow_wind(self, follows: ArrayLike) -> None:
+        """Say of each group whether it is offered the allowance."""
+        self.data["follows_wind"] = np.broadcast_to(follows, self.groups)[self.data["group"]]
 
     def assign(self, positions: ArrayLike, ramps: ArrayLike) -> None:
         """Give each home its position and ramp."""
@@ -108,11 +118,11 @@ class Blocks:
         return total
 
 
-def _aligned_zeros(count: int) -> NDArray[Any]:
+def _aligned_zeros(count: int, layout: np.dtype[Any]) -> NDArray[Any]:
     """Blocks that start on a cache line, so that no vector straddles two."""
-    raw = np.zeros(count * BLOCK.itemsize + 64, np.uint8)
+    raw = np.zeros(count * layout.itemsize + 64, np.uint8)
     skip = -raw.ctypes.data % 64
-    return raw[skip : skip + count * BLOCK.itemsize].view(BLOCK)
+    return raw[skip : skip + count * layout.itemsize].view(layout)
 
 
 def _cores() -> int:

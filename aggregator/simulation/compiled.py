@@ -1,6 +1,7 @@
 """Compile the kernels with numba, around the very functions that a device calls."""
 
 import hashlib
+import inspect
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -8,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from common.control import law, physics
+from common.control import law, on_off, physics, run_effect, set_point
 from common.scenario import chains
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -16,7 +17,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Python's check for division by zero and a fixed order of sums would each keep a loop from using vector instructions.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
 
-_SOURCES = [Path(str(module.__file__)) for module in (law, physics, chains)]
+_SHARED = (law, on_off, physics, run_effect, set_point)
+_SOURCES = [Path(str(module.__file__)) for module in (*_SHARED, chains)]
 _SOURCES += sorted(Path(__file__).parent.glob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(source.read_bytes() for source in _SOURCES)).hexdigest()[:12]
 
@@ -36,9 +38,9 @@ def kernel(function: Function) -> Function:
         return cast("Function", numba.njit(**_OPTIONS, nogil=True)(function))
 
 
-for _module in (law, physics):
+for _module in _SHARED:
     for _member in vars(_module).values():
-        if getattr(_member, "__module__", None) == _module.__name__:
+        if inspect.isfunction(_member) and _member.__module__ == _module.__name__:
             inlined(_member)
 inlined(chains.next_stream)
 inlined(chains.draw_stay)

@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 
 class Cost(NamedTuple):
-    """Per home: the mean square of grid power, the mean discomfort, and total = power + gamma · discomfort."""
+    """Per home: the cost of grid power, the mean discomfort, and total = power + gamma · discomfort.
+
+    `power` is square · mean(import²) + energy · mean(import), which by default is the mean square.
+    """
 
     power: float
     discomfort: float

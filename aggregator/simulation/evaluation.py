@@ -13,7 +13,7 @@ from aggregator.simulation.metrics import Outcome, RunTally
 from aggregator.simulation.runs import GroupedHomes, are_alike, draw_groups, over_long_run, over_periods
 from common.progress import Progress, no_progress
 from common.scenario.homes import draw_homes
-from common.scenario.schema import HouseLoad, Scenario
+from common.scenario.schema import Scenario
 
 PRECISION = 0.0012
 """The standard error, as a share of the cost, at which a long run ends."""
@@ -67,7 +67,7 @@ def fleet_cost(
 
 def large_fleets(scenario: Scenario, distributions: Sequence[Distribution], seed: int) -> GroupedHomes:
     """Enough homes that their own noise adds little to the mean square: about 0.2% in the examples."""
-    noisy = isinstance(scenario.load, HouseLoad) or scenario.comfort.independent
+    noisy = scenario.is_on_off or scenario.comfort.independent
     return draw_groups(scenario, distributions, 1024 if noisy else 256, seed)
 
 

@@ -7,14 +7,16 @@ from numpy.typing import ArrayLike
 
 from aggregator.simulation.blocks import DISCOMFORT, GRID, LOAD, Blocks
 from aggregator.simulation.comfort import ComfortRules, scheduled_limits
-from aggregator.simulation.house_kernel import step_houses
+from aggregator.simulation.house_kernel import HOUSE_FIELDS, start_houses, step_houses
 from aggregator.simulation.ideal_kernel import Spans, run_ideal
+from aggregator.simulation.on_off_lanes import Steps
 from common.arrays import Floats
 from common.clock import DAY_S
-from common.control.law import FIRST_HOLD
+from common.control.on_off import OnOffRules
 from common.scenario.conditions import Conditions, draw_conditions
 from common.scenario.homes import Homes, draw_homes
-from common.scenario.schema import HouseLoad, Scenario
+from common.scenario.loads import OnOffLoad
+from common.scenario.schema import Scenario
 
 SLOT_S = 60.0
 """A minute: the step of a house, and one unit of an ideal load's time."""
@@ -56,11 +58,10 @@ class FleetSimulator:
         self.slot = 0
         self._scenario = conditions.scenario
         self._rules = ComfortRules.of(self._scenario)
-        self._blocks = Blocks(self._scenario, homes, groups, weights, follows_wind)
-        if isinstance(load := self._scenario.load, HouseLoad):
-            self._blocks["response_s"] = -np.expm1(-homes.leak * conditions.step_s) / homes.leak
-            self._blocks["hold"] = FIRST_HOLD
-            self._blocks["since_switch_s"] = load.min_off_s
+        fields = HOUSE_FIELDS if self._scenario.is_on_off else ()
+        self._blocks = Blocks(self._scenario, homes, groups, weights, follows_wind, fields)
+        if self._scenario.is_on_off:
+            start_houses(self._blocks, homes, conditions.step_s)
 
     @classmethod
     def draw(
@@ -84,6 +85,25 @@ class FleetSimulator:
         """How often each home's compressor has started."""
         return self._blocks["starts"]
 
+    @property
+    def coldest(self) -> Floats:
+        """Each on/off load's lowest temperature so far, in the cooling frame."""
+        return self._blocks["coldest"]
+
+    @property
+    def discomfort_totals(self) -> Floats:
+        """Each on/off load's discomfort, summed over the slots so far."""
+        return self._blocks["discomfort"]
+
+    @property
+    def commands(self) -> Floats:
+        """How often zwind has moved the set point of each home that it steers that way."""
+        return self._blocks["commands"][self._blocks["turn_s"] >= 0.0]
+
+    def follow_wind(self, follows: ArrayLike) -> None:
+        """Say of each group whether it is offered the allowance. With Z at the top, the others are ordinary."""
+        self._blocks.follow_wind(follows)
+
     def assign(self, positions: ArrayLike, ramps: ArrayLike = 0.0) -> None:
         """Give the homes new positions and ramps: one each, or one for all."""
         self._blocks.assign(positions, ramps)
@@ -95,12 +115,16 @@ class FleetSimulator:
         conditions, part = self.conditions, slice(self.slot, self.slot + slots)
         start_s, step_s = self.slot * conditions.step_s, float(conditions.step_s)
         allowance, wind = conditions.allowance[part], conditions.wind[part]
-        if isinstance(load := self._scenario.load, HouseLoad):
+        if isinstance(load := self._scenario.load, OnOffLoad):
             times_of_day_s = conditions.time_of_day_s[part]
             limits = self._shared_limits(start_s + (np.arange(slots) + 0.5) * step_s, times_of_day_s)
-            timing = (float(start_s), step_s, float(load.min_on_s), float(load.min_off_s))
-            weather = (allowance, conditions.outdoor[part])
-            sums = self._blocks.run(step_houses, slots, self._rules, *timing, *weather, limits, times_of_day_s)
+            weather = (conditions.outdoor[part], conditions.irradiance[part], conditions.cop_factor[part])
+            steps = Steps(float(start_s), step_s, *weather, limits, times_of_day_s)
+            rules = OnOffRules(
+                self._rules.floor, load.deadband_c / 2, float(load.min_on_s), float(load.min_off_s), True
+            )
+            set_points = self._scenario.fleet.set_point_share > 0.0
+            sums = self._blocks.run(step_houses, slots, self._rules, rules, set_points, steps, allowance)
         else:
             spans = self._spans(slots)
             sums = run_ideal(self._blocks, self._rules, spans)

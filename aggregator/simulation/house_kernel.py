@@ -1,83 +1,105 @@
 """Houses with on/off compressors, each stepped as its thermostat steps."""
 
-import math
 from typing import Any
 
-from aggregator.simulation.blocks import DISCOMFORT, GRID, LOAD
-from aggregator.simulation.comfort import ComfortRules, follow_schedule, switch_limit
+from aggregator.simulation.blocks import Blocks
+from aggregator.simulation.comfort import ComfortRules
 from aggregator.simulation.compiled import inlined, kernel
-from common.arrays import Floats
-from common.control.law import (
-    BAND_C,
-    cycle,
-    discomfort_of,
-    grid_share,
-    learn_hold,
-    policy_duty,
-    setpoint_of,
+from aggregator.simulation.on_off_lanes import (
+    ON_OFF_FIELDS,
+    Steps,
+    add_step,
+    keep_state,
+    note_comfort,
+    set_limits,
+    start_on_off,
+    state_in,
 )
-from common.control.physics import drift
+from common.arrays import Floats
+from common.control.on_off import Demand, OnOffRules, step_on_off
+from common.control.physics import HouseRates, step_house
+from common.control.run_effect import least_setpoint
+from common.control.set_point import STEP_C, SetPointState, is_turn, step_set_point
+from common.scenario.homes import Homes
+
+HOUSE_FIELDS = (*ON_OFF_FIELDS, *HouseRates._fields, "mass", "turn_s", "owed_s", "target", "target_limit", "commands")
+
+
+def start_houses(blocks: Blocks, homes: Homes, step_s: float) -> None:
+    start_on_off(blocks, homes)
+    for name, values in homes.house_rates(step_s).items():
+        blocks[name] = values
+    blocks["mass"], blocks["turn_s"], blocks["target_limit"] = homes.temp, homes.turn_s, float("nan")
 
 
 @inlined
-def _set_limits(block: Any, rules: ComfortRules, shared: float, time_of_day_s: float, now_s: float) -> None:
-    if not math.isnan(shared):
-        for lane in range(block.count):
-            block.limit[lane] = shared
-    elif len(rules.own_rates_per_s):
-        for lane in range(block.count):
-            while block.due_s[lane] <= now_s:
-                switch_limit(block, lane, rules)
-    else:
-        follow_schedule(block, rules, time_of_day_s)
+def _rates_in(block: Any, lane: int) -> HouseRates:
+    return HouseRates(
+        block.heating[lane], block.leak[lane], block.effect[lane], block.sun[lane], block.coupling[lane],
+        block.mass_heating[lane], block.mass_sun[lane], block.mass_coupling[lane],
+        block.air_by_air_s[lane], block.air_by_mass_s[lane], block.mass_by_air_s[lane], block.mass_by_mass_s[lane],
+    )  # fmt: skip
+
+
+@inlined
+def _move_set_points(block: Any, rules: OnOffRules, allowance: float, now_s: float, step_s: float) -> None:
+    for lane in range(block.count):
+        own, limit = state_in(block, lane), block.limit[lane]
+        before = SetPointState(block.owed_s[lane], block.target[lane], block.target_limit[lane])
+        demand = Demand(limit, block.threshold[lane], block.ramp[lane], allowance)
+        least = least_setpoint(own.effect, rules.floor, rules.half_deadband)
+        turn = is_turn(now_s, step_s, block.turn_s[lane])
+        after = step_set_point(before, demand, block.temp[lane], own.on, least, own.hold, STEP_C, step_s, turn)
+        # A new limit is the thermostat's own doing, so the set point that stands is then that limit.
+        standing = before.target if limit == before.limit else limit
+        block.commands[lane] += 1.0 if (after.target != standing) & (block.turn_s[lane] >= 0.0) else 0.0
+        block.owed_s[lane], block.target[lane], block.target_limit[lane] = after
+
+
+@inlined
+def step_house_block(
+    block: Any, comfort: ComfortRules, rules: OnOffRules, set_points: bool, steps: Steps, step: int, allowance: float
+) -> tuple[float, float]:
+    """Take one block through one step. Gives its load and its discomfort."""
+    set_limits(block, comfort, steps, step)
+    step_s, offered = steps.step_s, allowance * block.follows_wind
+    outdoor, irradiance, cop_factor = steps.outdoors[step], steps.irradiances[step], steps.cop_factors[step]
+    if set_points:
+        _move_set_points(block, rules, offered, steps.start_s + step * step_s, step_s)
+    load = discomfort = 0.0
+    for lane in range(block.count):
+        temp, limit, target = block.temp[lane], block.limit[lane], block.target[lane]
+        threshold, ramp = block.threshold[lane], block.ramp[lane]
+        # A thermostat that zwind does not own is an ordinary one, whose limit is the set point that it was given.
+        own = block.turn_s[lane] >= 0.0
+        demand = Demand(
+            target if own else limit, target if own else threshold, 0.0 if own else ramp, 0.0 if own else offered
+        )
+        times_s = block.patience_s[lane], step_s, block.since_switch_s[lane], 0.0
+        state = step_on_off(rules, state_in(block, lane), demand, temp, *times_s)
+        keep_state(block, lane, state, step_s)
+        power = block.on[lane] * block.rated_power[lane]
+        block.temp[lane], block.mass[lane] = step_house(
+            _rates_in(block, lane), temp, block.mass[lane], outdoor, irradiance, power * cop_factor
+        )
+        load += block.weight[lane] * power
+        discomfort += note_comfort(block, lane, temp)
+    return load, discomfort
 
 
 @kernel
 def step_houses(
     blocks: Any,
     sums: Floats,
-    rules: ComfortRules,
-    start_s: float,
-    step_s: float,
-    min_on_s: float,
-    min_off_s: float,
+    comfort: ComfortRules,
+    rules: OnOffRules,
+    set_points: bool,
+    steps: Steps,
     allowances: Floats,
-    outdoors: Floats,
-    limits: Floats,
-    times_of_day_s: Floats,
 ) -> None:
-    """Take each block through all the steps while it is in the cache. A limit of NaN means that homes differ."""
-    floor = rules.floor
+    """Take each block through all the steps while it is in the cache."""
     for index in range(len(blocks)):
         block = blocks[index]
-        row = block.group - blocks[0].group
         for step in range(len(allowances)):
-            if step == 0 or limits[step] != limits[step - 1]:
-                _set_limits(block, rules, limits[step], times_of_day_s[step], start_s + (step + 0.5) * step_s)
-            offered, outdoor = allowances[step] * block.follows_wind, outdoors[step]
-            load = discomfort = 0.0
-            for lane in range(block.count):
-                temp, limit, hold = block.temp[lane], block.limit[lane], block.hold[lane]
-                was_on, debt_s, since_s = block.on[lane] > 0.0, block.debt_s[lane], block.since_switch_s[lane]
-
-                setpoint = setpoint_of(block.threshold[lane], limit, floor, BAND_C)
-                duty = policy_duty(temp, floor, setpoint, block.ramp[lane], offered, BAND_C, hold)
-                on, debt_s = cycle(
-                    was_on, duty, temp < floor, debt_s, block.patience_s[lane], step_s, since_s, min_on_s, min_off_s
-                )
-
-                running = 1.0 if on else 0.0
-                power, leak = running * block.rated_power[lane], block.leak[lane]
-                rise = drift(temp, leak * outdoor, leak, block.effect[lane], power)
-                block.temp[lane] = temp + rise * block.response_s[lane]
-                block.debt_s[lane] = debt_s
-                block.hold[lane] = learn_hold(hold, on, step_s)
-                block.since_switch_s[lane] = step_s + (since_s if on == was_on else 0.0)
-                block.starts[lane] += 0.0 if was_on else running
-                block.on[lane] = running
-                load += block.weight[lane] * power
-                discomfort += block.weight[lane] * discomfort_of(temp, limit)
-            # A compressor that is off draws nothing, so the same share of every home's draw is from the grid.
-            sums[GRID, row, step] += grid_share(1.0, allowances[step]) * load
-            sums[LOAD, row, step] += load
-            sums[DISCOMFORT, row, step] += discomfort
+            load, discomfort = step_house_block(block, comfort, rules, set_points, steps, step, allowances[step])
+            add_step(sums, block.group - blocks[0].group, step, allowances[step], load, discomfort)

@@ -1,6 +1,6 @@
 """Where an ideal load's temperature goes while its allowance and setpoint stand still. No time step is involved.
 
-An ideal load has continuous power, no band, and knows its holding duty. Under `policy_duty` its temperature then obeys
+An ideal load has continuous power, and knows its holding duty. Under `policy_duty` its temperature then obeys
 a linear equation between each pair of edges: the floor, the knee where the ramp overtakes the allowance, the setpoint.
 """
 
@@ -28,7 +28,7 @@ class IdealLoad(NamedTuple):
 def ideal_duty(load: IdealLoad, temp: float, setpoint: float, allowance: float) -> float:
     held = load.floor if temp <= load.floor else setpoint
     hold = holding_duty(held, load.heating, load.leak, load.effect, load.rated_power)
-    return policy_duty(temp, load.floor, setpoint, load.ramp, allowance, 0.0, hold)
+    return policy_duty(temp, load.floor, setpoint, load.ramp, allowance, hold)
 
 
 @inlined

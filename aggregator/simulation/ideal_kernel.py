@@ -76,7 +76,7 @@ def _step_straight(blocks: Any, sums: Floats, rules: ComfortRules, spans: Spans)
                 load = _load(block, lane, rules.floor, 0.0, 0.0)
                 limit = block.limit[lane]
                 limit = limit if differ else shared
-                setpoint = setpoint_of(block.threshold[lane], limit, rules.floor, 0.0)
+                setpoint = setpoint_of(block.threshold[lane], limit, rules.floor)
                 block.temp[lane] = temp = flow_straight(load, block.temp[lane], setpoint, offered, elapsed_s)
                 duty, weight = ideal_duty(load, temp, setpoint, offered), block.weight[lane]
                 grid += weight * load.rated_power * grid_share(duty, allowance)
@@ -111,7 +111,7 @@ def _step_others(blocks: Any, sums: Floats, rules: ComfortRules, spans: Spans) -
                 temp, reached_s = block.temp[lane], now_s
                 while True:
                     until_s = min(end_s, block.due_s[lane]) if own_chains else end_s
-                    setpoint = setpoint_of(block.threshold[lane], block.limit[lane], rules.floor, 0.0)
+                    setpoint = setpoint_of(block.threshold[lane], block.limit[lane], rules.floor)
                     if until_s > reached_s:
                         temp = _flow(load, temp, setpoint, offered, until_s - reached_s, constant)
                     if until_s == end_s:

@@ -18,7 +18,7 @@ from aggregator.simulation.fleet import Stretch
 from aggregator.simulation.ideal_kernel import Spans, run_ideal
 from common.arrays import Floats
 from common.scenario.chains import occupancy, switch_rate
-from common.scenario.schema import ConstantLoad, HouseLoad, LinearLoad, MarkovWind, Scenario
+from common.scenario.schema import ConstantLoad, LinearLoad, MarkovWind, Scenario
 from common.scenario.seeds import rng_for
 
 STRETCH_SWITCHES = 8192
@@ -30,7 +30,7 @@ _SETTLING = 10
 def has_long_run(scenario: Scenario) -> bool:
     """Whether nothing in the scenario depends on the clock."""
     markov = isinstance(scenario.wind, MarkovWind) and scenario.comfort.level_rates is not None
-    return markov and not isinstance(scenario.load, HouseLoad)
+    return markov and not scenario.is_on_off
 
 
 class LongRun:

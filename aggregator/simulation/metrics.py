@@ -7,7 +7,7 @@ import numpy as np
 from aggregator.simulation.cost import Cost
 from aggregator.simulation.fleet import Stretch
 from common.arrays import Floats
-from common.scenario.schema import Scenario
+from common.scenario.schema import CostWeights, Scenario
 
 METER_SLOTS = 15
 """Import from the grid is metered in 15-minute means."""
@@ -32,15 +32,18 @@ class Outcome:
     load_mean: float
     discomfort: float
     gamma: float
+    square: float = 1.0
+    energy: float = 0.0
 
     @property
     def cost(self) -> Cost:
-        return Cost.of(self.grid_mean_square, self.discomfort, self.gamma)
+        return Cost.of(self.square * self.grid_mean_square + self.energy * self.grid_mean, self.discomfort, self.gamma)
 
     @property
     def figures(self) -> dict[str, float]:
         """The means by name, and the total cost."""
-        return {name: value for name, value in vars(self).items() if name != "gamma"} | {"cost": self.cost.total}
+        means = {name: value for name, value in vars(self).items() if name not in CostWeights.model_fields}
+        return means | {"cost": self.cost.total}
 
 
 def metered(scenario: Scenario, stretch: Stretch) -> Stretch:
@@ -86,7 +89,7 @@ class RunTally:
         """One for each group."""
         means = (np.sum(self._sums, axis=0) / sum(self._durations_s)).T.tolist()
         return [
-            Outcome(mean, square, peak, own_mean, own_square, load, discomfort, self._scenario.cost.gamma)
+            Outcome(mean, square, peak, own_mean, own_square, load, discomfort, **self._scenario.cost.model_dump())
             for (mean, square, own_mean, own_square, load, discomfort), peak in zip(
                 means, np.max(self._peaks, axis=0).tolist(), strict=True
             )
@@ -96,7 +99,8 @@ class RunTally:
         """The standard error of each group's cost, from the means of consecutive batches of stretches."""
         sums = np.array(self._sums)
         firsts = np.unique(np.arange(_BATCHES) * len(sums) // _BATCHES)
-        costs = np.add.reduceat(sums[:, 1] + self._scenario.cost.gamma * sums[:, 5], firsts)
+        weights = self._scenario.cost
+        costs = np.add.reduceat(weights.of_import(sums[:, 1], sums[:, 0]) + weights.gamma * sums[:, 5], firsts)
         durations_s = np.add.reduceat(self._durations_s, firsts)
         residuals = costs - np.outer(durations_s, costs.sum(axis=0) / durations_s.sum())
         spread = np.sqrt((residuals**2).sum(axis=0) * len(firsts) / max(1, len(firsts) - 1))

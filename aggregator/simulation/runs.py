@@ -17,7 +17,7 @@ from common.progress import Progress, part_of
 from common.scenario.chains import switch_rate
 from common.scenario.conditions import Conditions, count_steps, draw_conditions, period_of
 from common.scenario.homes import Homes, draw_homes
-from common.scenario.schema import HouseLoad, MarkovWind, Scenario
+from common.scenario.schema import MarkovWind, Scenario
 from common.scenario.seeds import other_seed, rng_for
 
 MAX_HOME_STEPS = 2 * 10**12
@@ -56,7 +56,7 @@ class GroupedHomes:
 def are_alike(scenario: Scenario) -> bool:
     """Whether homes with one threshold move as one, so that a single simulated home can stand for them all."""
     differ = scenario.load.spread or scenario.comfort.jitter_s or scenario.comfort.independent
-    return not (differ or isinstance(scenario.load, HouseLoad))
+    return not (differ or scenario.is_on_off)
 
 
 def draw_groups(
@@ -138,5 +138,5 @@ def over_long_run(
 
 def _step_work(blocks: Blocks) -> float:
     """The cost of one step, in steps of one home in a vectorised kernel. A run's length never depends on the clock."""
-    vectorised = blocks.data["straight"] | isinstance(blocks.scenario.load, HouseLoad)
+    vectorised = blocks.data["straight"] | blocks.scenario.is_on_off
     return float(np.sum(blocks.data["count"] * np.where(vectorised, 1, 12) + 12)) + 20.0

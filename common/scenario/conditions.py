@@ -1,8 +1,6 @@
 """The conditions that a scenario's homes live under, on a fixed grid of time."""
 
 import datetime as dt
-import functools
-import logging
 import math
 from bisect import bisect_left
 from dataclasses import dataclass
@@ -19,11 +17,12 @@ from common.readers.documents import validate
 from common.readers.source import SeriesSource
 from common.scenario.chains import ChainPath, Levels, draw_path, own_path, switch_rate
 from common.scenario.homes import Homes
-from common.scenario.schema import Period, RecordedWind, Scenario, SineWeather, check_homes
+from common.scenario.recordings import recorded, warn_once, zone_name
+from common.scenario.schema import Period, RecordedWind, Scenario, check_homes
 from common.scenario.seeds import rng_for
+from common.scenario.weather import draw_weather
 
 if TYPE_CHECKING:
-    from common.readers.series import Series
     from common.readers.series.units import Quantity
 
 MAX_STEPS = 10_000_000
@@ -40,7 +39,7 @@ _PLAUSIBLE_KW = 100.0
 class Conditions:
     """One value a step, which holds through that step. Temperatures are in the cooling frame.
 
-    `wind` is power per home. `outdoor` is 0 for ideal loads. `wind_path` and `comfort_path` give the exact
+    `wind` is power per home. `draw_weather` describes the weather. `wind_path` and `comfort_path` give the exact
     switching times of the chains that all homes share, where there are any.
     """
 
@@ -49,6 +48,8 @@ class Conditions:
     timezone: str
     step_s: float
     outdoor: Floats
+    irradiance: Floats
+    cop_factor: Floats
     wind: Floats
     allowance: Floats
     time_of_day_s: Floats
@@ -112,17 +113,9 @@ def draw_conditions(
         allowance = np.array(scenario.wind_allowances)[wind_path.at(middles_s)]
         wind = allowance * scenario.load.full_power
 
-    weather = scenario.weather
-    if weather is None:
-        outdoor = np.zeros(steps)
-    elif isinstance(weather, SineWeather):
-        turns = (time_of_day_s + step_s / 2) / DAY_S - weather.peak_hour / 24
-        outdoor = weather.mean_c + weather.amplitude_c * np.cos(2 * np.pi * turns)
-    else:
-        outdoor = _series(weather, "temperature", period.timezone).sample(start_s + middles_s)
-    outdoor = scenario.scale.sign * outdoor
+    weather = draw_weather(scenario, period.timezone, start_s + middles_s, time_of_day_s + step_s / 2)
     return Conditions(
-        scenario, start_s, period.timezone, step_s, outdoor, wind, allowance, time_of_day_s, wind_path, comfort_path
+        scenario, start_s, period.timezone, step_s, *weather, wind, allowance, time_of_day_s, wind_path, comfort_path
     )
 
 
@@ -134,13 +127,13 @@ def period_of(scenario: Scenario) -> Period:
     sources = {quantity: part for quantity, part in parts.items() if isinstance(part, SeriesSource)}
     if not sources:
         return Period(start=DEFAULT_START, end=DEFAULT_START + dt.timedelta(DEFAULT_DAYS))
-    zones = [_zone_name(_series(source, quantity, None)) for quantity, source in sources.items()]
+    zones = [zone_name(recorded(source, quantity, None)) for quantity, source in sources.items()]
     zone = ZoneInfo(next((name for name in zones if name != "UTC"), "UTC"))
-    recorded = [_series(source, quantity, zone.key) for quantity, source in sources.items()]
+    found = [recorded(source, quantity, zone.key) for quantity, source in sources.items()]
     # A typical year serves any dates.
-    recorded = [series for series in recorded if not series.typical_year] or recorded[:1]
-    start = dt.datetime.fromtimestamp(max(series.start_s for series in recorded) - 1, zone).date() + dt.timedelta(1)
-    end = dt.datetime.fromtimestamp(min(series.end_s for series in recorded), zone).date()
+    found = [series for series in found if not series.typical_year] or found[:1]
+    start = dt.datetime.fromtimestamp(max(series.start_s for series in found) - 1, zone).date() + dt.timedelta(1)
+    end = dt.datetime.fromtimestamp(min(series.end_s for series in found), zone).date()
     if end <= start:
         files = " and ".join(str(source.file) for source in sources.values())
         raise InputError(f"{files}: no whole day is covered. Add a [period], or use files of the same dates.")
@@ -201,13 +194,8 @@ def _check_switches(rates: list[list[float]] | None, table: str, duration: float
         )
 
 
-@functools.cache
-def _warn_once(text: str) -> None:
-    logging.getLogger(__name__).warning(text)
-
-
 def _recorded_wind(source: RecordedWind, period: Period, homes: int, epoch_s: Floats) -> Floats:
-    series = _series(source, "power", period.timezone)
+    series = recorded(source, "power", period.timezone)
     wind_kw = series.sample(epoch_s)
     if source.mean_kw_per_home is None:
         if not series.unit_known:
@@ -215,7 +203,7 @@ def _recorded_wind(source: RecordedWind, period: Period, homes: int, epoch_s: Fl
                 f"{source.file}: states no unit of power. Set wind.unit, such as kW or MW, or wind.mean_kw_per_home."
             )
         if (per_home_kw := float(wind_kw.mean()) / homes) > _PLAUSIBLE_KW:
-            _warn_once(
+            warn_once(
                 f"{source.file}: gives each home {per_home_kw:,.0f} kW on average. "
                 "Set wind.mean_kw_per_home to scale it to the fleet."
             )
@@ -229,33 +217,3 @@ def _recorded_wind(source: RecordedWind, period: Period, homes: int, epoch_s: Fl
             "Check the column and the dates."
         )
     return wind_kw * (source.mean_kw_per_home / (mean_kw or 1.0))
-
-
-_recent: dict[tuple[object, ...], "Series"] = {}
-
-
-def _series(source: SeriesSource, quantity: "Quantity", timezone: str | None) -> "Series":
-    """Read a file once for all the runs of a plan or a comparison, and again if it changes."""
-    from common.readers.series import read_series
-
-    try:
-        status = source.file.stat()
-    except (OSError, ValueError):
-        return read_series(source, quantity, timezone)
-    reading = source.model_dump_json(include=set(SeriesSource.model_fields))
-    key = (reading, quantity, status.st_ino, status.st_mtime_ns, status.st_size)
-    if (series := _recent.get((key, timezone))) is None:
-        if len(_recent) >= 8:
-            _recent.clear()
-        series = _recent[key, timezone] = read_series(source, quantity, timezone)
-        if timezone is None:
-            _recent[key, _zone_name(series)] = series
-    return series
-
-
-def _zone_name(series: "Series") -> str:
-    """The file's zone as a period can name it. The Etc zones count hours westwards."""
-    if isinstance(series.zone, ZoneInfo):
-        return series.zone.key
-    hours, rest = divmod(series.zone.utcoffset(None) or dt.timedelta(), dt.timedelta(hours=1))
-    return f"Etc/GMT{-hours:+d}" if hours and not rest and -12 <= hours <= 14 else "UTC"

@@ -7,9 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.arrays import Floats, Integers
-from common.control.law import PATIENCE_S
+from common.control.on_off import PATIENCE_S
+from common.control.physics import HouseRates
+from common.control.set_point import TURN_S
 from common.scenario.chains import STREAM_MODULUS, Levels, occupancy
-from common.scenario.schema import ConstantLoad, LinearLoad, Scenario, check_homes
+from common.scenario.loads import ConstantLoad, HouseLoad, LinearLoad, TwoNodeLoad
+from common.scenario.schema import Scenario, check_homes
 from common.scenario.seeds import rng_for
 
 
@@ -17,14 +20,19 @@ from common.scenario.seeds import rng_for
 class Homes:
     """One value a home, in the cooling frame and per second.
 
-    A home follows `common.control.physics` with drive = heating + leak · outdoor temperature. It starts at `temp`
-    with its compressor off and free to start. Its schedule runs `shift_s` late. `level` and `stream` start its own
-    comfort chain, where those are independent.
+    The rates are those of `common.control.physics.HouseRates`; a home of one node has the first three. It starts at
+    `temp`, off and free to start. Its schedule runs `shift_s` late. `level` and `stream` start its own comfort chain,
+    where those are independent. `turn_s` is its moment for moving a set point, or negative if it has a relay.
     """
 
     heating: Floats
     leak: Floats
     effect: Floats
+    sun: Floats
+    coupling: Floats
+    mass_heating: Floats
+    mass_sun: Floats
+    mass_coupling: Floats
     rated_power: Floats
     shift_s: Floats
     temp: Floats
@@ -32,6 +40,7 @@ class Homes:
     patience_s: Floats
     level: Levels
     stream: Integers
+    turn_s: Floats
 
     def __len__(self) -> int:
         return len(self.temp)
@@ -39,6 +48,29 @@ class Homes:
     def take(self, index: NDArray[Any]) -> "Homes":
         """The homes at `index`, which may repeat."""
         return Homes(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    def house_rates(self, step_s: float) -> dict[str, Floats]:
+        """The fields of `HouseRates`, for steps of this length."""
+        # The responses are the integral of exp(At), by Sylvester's formula from the two real eigenvalues of A.
+        air, mass = self.leak + self.coupling, self.mass_coupling
+        gap = np.sqrt((air - mass) ** 2 + 4.0 * self.coupling * mass)
+        fast = (air + mass + gap) / 2.0
+        slow = self.leak * mass / fast
+        fast_s, slow_s = (_response_s(rate, step_s) for rate in (fast, slow))
+        slope = (slow_s - fast_s) / gap
+        return {name: getattr(self, name) for name in HouseRates._fields if not name.endswith("_s")} | {
+            "air_by_air_s": slow_s + slope * (slow - air),
+            "air_by_mass_s": slope * self.coupling,
+            "mass_by_air_s": slope * mass,
+            "mass_by_mass_s": slow_s + slope * (slow - mass),
+        }
+
+
+def _response_s(leak: Floats, step_s: float) -> Floats:
+    """`common.control.physics.response_s` for many homes at once."""
+    return np.asarray(
+        np.divide(-np.expm1(-leak * step_s), leak, out=np.full(len(leak), float(step_s)), where=leak > 0.0)
+    )
 
 
 def draw_homes(scenario: Scenario, homes: int, seed: int) -> Homes:
@@ -55,20 +87,22 @@ def draw_homes(scenario: Scenario, homes: int, seed: int) -> Homes:
 
     first, second = around(1.0, load.spread), around(1.0, load.spread)
     rated_power = np.full(homes, load.full_power)
+    rates: dict[str, Floats | float]
     if isinstance(load, ConstantLoad):
-        heating, leak, effect = load.heating_rate * first, np.zeros(homes), np.ones(homes)
-        rated_power = heating + load.cooling_rate * second
+        rates = {"heating": load.heating_rate * first, "effect": 1.0}
+        rated_power = load.heating_rate * first + load.cooling_rate * second
     elif isinstance(load, LinearLoad):
-        heating, leak, effect = load.heating_rate * first, load.leak_rate * second, np.full(homes, load.power_gain)
-    else:
+        rates = {"heating": load.heating_rate * first, "leak": load.leak_rate * second, "effect": load.power_gain}
+    elif isinstance(load, HouseLoad):
         capacitance = load.capacitance_kwh_per_c * second
-        heating, leak = np.zeros(homes), 1.0 / (load.resistance_c_per_kw * first * capacitance)
-        effect = load.cop / capacitance
+        rates = {"leak": 1.0 / (load.resistance_c_per_kw * first * capacitance), "effect": load.cop / capacitance}
+    else:
+        gains, sun = (scale.sign * around(1.0, load.spread) for _ in range(2))
+        rates = _two_node_rates(load, first, second, load.gains_kw * gains, load.sun_m2 * sun)
     level_bounds = np.cumsum(occupancy(scenario.comfort.level_rates or [[0.0]]))[:-1]
+    names = (name for name in HouseRates._fields if not name.endswith("_s"))
     return Homes(
-        heating=heating / scenario.unit_s,
-        leak=leak / scenario.unit_s,
-        effect=effect / scenario.unit_s,
+        **{name: np.broadcast_to(rates.get(name, 0.0) / scenario.unit_s, homes) for name in names},
         rated_power=rated_power,
         shift_s=around(0.0, scenario.comfort.jitter_s),
         temp=scale.floor + shares() * (scale.lowest - scale.floor),
@@ -76,4 +110,23 @@ def draw_homes(scenario: Scenario, homes: int, seed: int) -> Homes:
         level=np.searchsorted(level_bounds, shares()).astype(np.int8),
         stream=rng.integers(1, STREAM_MODULUS, homes),
         patience_s=PATIENCE_S[0] + shares() * (PATIENCE_S[1] - PATIENCE_S[0]),
+        turn_s=np.where(shares() < scenario.fleet.set_point_share, shares() * TURN_S, -1.0),
     )
+
+
+def _two_node_rates(
+    load: TwoNodeLoad, size: Floats, insulation: Floats, gains_kw: Floats, sun_m2: Floats
+) -> dict[str, Floats | float]:
+    """Per hour."""
+    air, mass = load.air_kwh_per_c * size, load.mass_kwh_per_c * size
+    to_air, to_mass = (1.0 - load.gains_to_mass) / air, load.gains_to_mass / mass
+    return {
+        "heating": gains_kw * to_air,
+        "leak": load.envelope_kw_per_c / insulation / air,
+        "effect": load.cop / air,
+        "sun": sun_m2 * to_air,
+        "coupling": load.coupling_kw_per_c / load.air_kwh_per_c,
+        "mass_heating": gains_kw * to_mass,
+        "mass_sun": sun_m2 * to_mass,
+        "mass_coupling": load.coupling_kw_per_c / load.mass_kwh_per_c,
+    }

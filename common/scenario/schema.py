@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
@@ -13,6 +13,16 @@ from common.control.scale import ComfortScale
 from common.errors import InputError
 from common.readers.documents import Section, load_toml, validate
 from common.readers.source import SeriesSource
+from common.scenario.loads import CompressorLoad, OnOffLoad, TwoNodeLoad
+from common.scenario.loads import ConstantLoad as ConstantLoad
+from common.scenario.loads import HouseLoad as HouseLoad
+from common.scenario.loads import LinearLoad as LinearLoad
+from common.scenario.numbers import NotNegative, Number
+
+if TYPE_CHECKING:
+    from common.arrays import Floats
+
+Figure = TypeVar("Figure", float, "Floats")
 
 MAX_HOMES = 10_000_000
 MAX_LEVELS = 64
@@ -21,19 +31,6 @@ MAX_LEVELS = 64
 def check_homes(homes: int) -> None:
     if not 1 <= homes <= MAX_HOMES:
         raise InputError(f"homes: {homes:,} is outside the limits. Give 1 to {MAX_HOMES:,}.")
-
-
-def _check_size(value: float) -> float:
-    if 0 < value < 1e-12:
-        raise ValueError(f"{value:g} is below the limit of 1e-12: use other units")
-    return value
-
-
-# Far outside any real use, and well inside what the squares and ratios of the numerics can hold.
-Number = Annotated[float, Field(ge=-1e9, le=1e9)]
-Positive = Annotated[float, Field(gt=0, le=1e9), AfterValidator(_check_size)]
-NotNegative = Annotated[float, Field(ge=0, le=1e9), AfterValidator(_check_size)]
-Spread = Annotated[float, Field(ge=0, lt=1)]
 
 
 def _check_rates(rates: list[list[float]]) -> list[list[float]]:
@@ -65,59 +62,9 @@ Rates = Annotated[list[list[NotNegative]], Field(min_length=1, max_length=MAX_LE
 """rates[i][j]: switches from level i to level j per unit of time (see `Scenario.unit_s`)."""
 
 
-class FleetSize(Section):
+class FleetTable(Section):
     homes: int = Field(default=1000, ge=1, le=MAX_HOMES)
-
-
-class ConstantLoad(Section):
-    """dx/dt = heating_rate - power, with power up to heating_rate + cooling_rate."""
-
-    kind: Literal["constant"]
-    heating_rate: Positive
-    cooling_rate: Positive
-    spread: Spread = 0.0
-
-    @property
-    def full_power(self) -> float:
-        return self.heating_rate + self.cooling_rate
-
-
-class LinearLoad(Section):
-    """dx/dt = heating_rate - leak_rate * x - power_gain * power: the paper's Ax + h - αP with A = -leak_rate."""
-
-    kind: Literal["linear"]
-    heating_rate: Number
-    leak_rate: NotNegative
-    power_gain: Positive = 1.0
-    rated_power: Positive
-    spread: Spread = 0.0
-
-    @model_validator(mode="after")
-    def _check_reach(self) -> Self:
-        if not self.leak_rate and self.heating_rate * (1.0 + self.spread) > self.power_gain * self.rated_power:
-            raise ValueError("full power cannot stop the temperature: raise `rated_power`, or give a `leak_rate`")
-        return self
-
-    @property
-    def full_power(self) -> float:
-        return self.rated_power
-
-
-class HouseLoad(Section):
-    """C dT/dt = (outdoor - T) / R - cop * power, in hours, with an on/off compressor."""
-
-    kind: Literal["house"]
-    resistance_c_per_kw: Positive
-    capacitance_kwh_per_c: Positive
-    rated_power_kw: Annotated[float, Field(gt=0, le=1000)]
-    cop: Positive
-    spread: Spread = 0.0
-    min_on_s: float = Field(default=300, ge=0, le=3600)
-    min_off_s: float = Field(default=300, ge=0, le=3600)
-
-    @property
-    def full_power(self) -> float:
-        return self.rated_power_kw
+    set_point_share: float = Field(default=0, ge=0, le=1)
 
 
 class Comfort(Section):
@@ -247,6 +194,20 @@ class SineWeather(Section):
     peak_hour: float = Field(default=16, ge=0, lt=24)
 
 
+class SyntheticSun(Section):
+    """The same clear day every day: half a sine from sunrise to sunset, in local time."""
+
+    peak_w_per_m2: float = Field(default=850, ge=0, le=1400)
+    sunrise_hour: float = Field(default=6.5, ge=0, le=24)
+    sunset_hour: float = Field(default=20.5, ge=0, le=24)
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.sunset_hour <= self.sunrise_hour:
+            raise ValueError("`sunset_hour` must come after `sunrise_hour`")
+        return self
+
+
 class CostWeights(Section):
     """cost = square · mean(import²) + energy · mean(import) + gamma · discomfort."""
 
@@ -260,6 +221,10 @@ class CostWeights(Section):
             raise ValueError("`square` and `energy` are both 0, so import would cost nothing: raise one")
         return self
 
+    def of_import(self, mean_square: Figure, mean: Figure) -> Figure:
+        """The part of the cost that is not discomfort."""
+        return self.square * mean_square + self.energy * mean
+
 
 def _origin(table: Any) -> str:
     has_file = "file" in table if isinstance(table, dict) else isinstance(table, SeriesSource)
@@ -269,8 +234,8 @@ def _origin(table: Any) -> str:
 class Scenario(Section):
     version: Literal[1] = 1
     name: str | None = Field(default=None, max_length=200)
-    fleet: FleetSize = FleetSize()
-    load: ConstantLoad | LinearLoad | HouseLoad = Field(discriminator="kind")
+    fleet: FleetTable = FleetTable()
+    load: ConstantLoad | LinearLoad | HouseLoad | TwoNodeLoad = Field(discriminator="kind")
     comfort: Comfort
     wind: Annotated[
         Annotated[MarkovWind, Tag("<model>")] | Annotated[RecordedWind, Tag("<file>")], Discriminator(_origin)
@@ -281,12 +246,22 @@ class Scenario(Section):
         ]
         | None
     ) = None
+    sun: (
+        Annotated[
+            Annotated[SyntheticSun, Tag("<model>")] | Annotated[SeriesSource, Tag("<file>")], Discriminator(_origin)
+        ]
+        | None
+    ) = None
     period: Period | None = None
     cost: CostWeights = CostWeights()
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
-        if isinstance(self.load, HouseLoad):
+        if self.sun is not None and not isinstance(self.load, TwoNodeLoad):
+            raise ValueError(f'[sun] has no effect on load.kind "{self.load.kind}": remove it, or use "two-node"')
+        if self.fleet.set_point_share and not isinstance(self.load, CompressorLoad):
+            raise ValueError(f'fleet.set_point_share needs houses, and load.kind is "{self.load.kind}": remove it')
+        if isinstance(self.load, CompressorLoad):
             if self.weather is None:
                 raise ValueError("houses need a [weather] table: give it a `file`, or `mean_c`")
         elif self.weather is not None:
@@ -298,27 +273,34 @@ class Scenario(Section):
         return self.comfort.scale
 
     @property
+    def is_on_off(self) -> bool:
+        """Whether the loads are real ones, in kW and °C, and not the paper's ideal loads."""
+        return isinstance(self.load, OnOffLoad)
+
+    @property
     def unit_s(self) -> float:
         """The unit of time of the scenario's rates: an hour for houses, a minute for the ideal loads."""
-        return 3600.0 if isinstance(self.load, HouseLoad) else 60.0
+        return 3600.0 if self.is_on_off else 60.0
 
     @property
     def is_metered(self) -> bool:
         """Whether the cost is taken on the microgrid's import in 15-minute means, and not on the homes' own figures."""
-        return isinstance(self.load, HouseLoad) or isinstance(self.wind, RecordedWind)
+        return self.is_on_off or isinstance(self.wind, RecordedWind)
 
     def with_homes(self, homes: int | None) -> "Scenario":
         """The scenario with a fleet of another size."""
         if homes is None:
             return self
         check_homes(homes)
-        return self.model_copy(update={"fleet": FleetSize(homes=homes)})
+        return self.model_copy(update={"fleet": self.fleet.model_copy(update={"homes": homes})})
+
+    def with_cost(self, **weights: float) -> "Scenario":
+        """The scenario with other weights in its cost."""
+        return self.model_copy(update={"cost": validate(CostWeights, self.cost.model_dump() | weights, "cost")})
 
     def with_gamma(self, gamma: float) -> "Scenario":
         """The scenario with another weight on discomfort."""
-        return self.model_copy(
-            update={"cost": validate(CostWeights, self.cost.model_dump() | {"gamma": gamma}, "cost")}
-        )
+        return self.with_cost(gamma=gamma)
 
     @property
     def wind_allowances(self) -> list[float]:

@@ -22,7 +22,7 @@ from aggregator.simulation.evaluation import distribution_cost
 from common.arrays import Floats
 from common.errors import InputError
 from common.progress import Progress, no_progress, part_of
-from common.scenario.schema import HouseLoad, Scenario
+from common.scenario.schema import Scenario
 
 _NAME = "the closed form"
 _TOLERANCE = 1e-9
@@ -215,7 +215,7 @@ def _model(scenario: Scenario) -> MarkovModel:
     check_alike(scenario, _NAME)
     if model.leak:
         reason = 'load.kind: it needs the same holding power at every temperature. Use "constant", or no leak'
-        other = "sampled" if isinstance(scenario.load, HouseLoad) else "finite"
+        other = "sampled" if scenario.is_on_off else "finite"
         refuse(_NAME, [reason], f"`zwind plan --method {other}` or {EXACT}")
     model.check_states(_NAME, MAX_STATES)
     return model

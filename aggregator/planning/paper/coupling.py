@@ -191,7 +191,7 @@ def _recall(chain: _TimeZero, sample: int, copy: int, horizon_s: float, ages_s: 
 def _advance(load: IdealLoad, temps: Floats, thresholds: Floats, limit: float, allowance: float, span_s: float) -> None:
     """Move the coldest and the warmest start, `temps[0]` and `temps[1]`, through one span."""
     for index in range(len(thresholds)):
-        setpoint = setpoint_of(thresholds[index], limit, load.floor, 0.0)
+        setpoint = setpoint_of(thresholds[index], limit, load.floor)
         if load.leak == 0.0:
             temps[0, index] = flow_straight(load, temps[0, index], setpoint, allowance, span_s)
             temps[1, index] = flow_straight(load, temps[1, index], setpoint, allowance, span_s)
@@ -237,7 +237,7 @@ def _couple(
             if gap > starts.tolerance:
                 return -1
             for index in range(bounds.shape[1]):
-                setpoint = setpoint_of(thresholds[home, index], limits[0], starts.floor, 0.0)
+                setpoint = setpoint_of(thresholds[home, index], limits[0], starts.floor)
                 duty = ideal_duty(load, bounds[1, index], setpoint, allowances[0])
                 temp[sample, home, index] = bounds[1, index]
                 grid_power[sample, home, index] = load.rated_power * grid_share(duty, allowances[0])

@@ -18,7 +18,7 @@ from aggregator.simulation.evaluation import distribution_cost
 from common.arrays import Floats
 from common.errors import InputError
 from common.progress import Progress, no_progress, part_of
-from common.scenario.schema import HouseLoad, Scenario, check_homes
+from common.scenario.schema import Scenario, check_homes
 from common.scenario.seeds import other_seed
 
 MAX_THRESHOLDS = 10_000
@@ -105,7 +105,7 @@ def _formula(model: MarkovModel, thresholds: Floats, weights: Floats, gamma: flo
 def _model(scenario: Scenario) -> MarkovModel:
     model = MarkovModel.of(scenario, _NAME)
     check_alike(scenario, _NAME)
-    if isinstance(scenario.load, HouseLoad):
+    if scenario.is_on_off:
         reason = 'load.kind: it needs loads that move in step, and compressors do not. Use "constant" or "linear"'
         refuse(_NAME, [reason], f"`zwind plan --method sampled` or {EXACT}")
     model.check_states(_NAME, MAX_STATES)

@@ -12,6 +12,7 @@ from common.errors import InputError
 from common.scenario.chains import generator_of, occupancy
 from common.scenario.homes import draw_homes
 from common.scenario.schema import MarkovWind, Scenario, SineWeather
+from common.scenario.weather import draw_weather
 
 EXACT = "`zwind plan --method exact`"
 
@@ -21,7 +22,7 @@ class MarkovModel:
     """The scenario's nominal load and its chains, in the cooling frame and per second (see `common.control.physics`).
 
     A state is a wind level and a comfort level, numbered wind * len(limits) + comfort. A house becomes an ideal load:
-    it draws any share of its rated power, with no band and no compressor to cycle.
+    it draws any share of its rated power, with no deadband and no compressor to cycle.
     """
 
     scale: ComfortScale
@@ -45,17 +46,22 @@ class MarkovModel:
             reasons.append("comfort.schedule: it needs limits that switch at random. Give `rates` in its place")
         if weather is not None and (not isinstance(weather, SineWeather) or weather.amplitude_c):
             reasons.append("weather: it needs a constant outdoor temperature. Give `mean_c` alone")
+        if scenario.load.kind not in ("constant", "linear", "house"):
+            reasons.append('load.kind: it needs a load with one temperature. Use "constant", "linear" or "house"')
+        if (scenario.cost.square, scenario.cost.energy) != (1.0, 0.0):
+            reasons.append("cost: it needs the paper's cost. Remove `square` and `energy`")
         refuse(method, reasons, instead)
         assert isinstance(wind, MarkovWind)
 
         load = draw_homes(scenario.model_copy(update={"load": scenario.load.model_copy(update={"spread": 0.0})}), 1, 0)
         outdoor = scenario.scale.sign * weather.mean_c if isinstance(weather, SineWeather) else 0.0
+        cop_factor = draw_weather(scenario, "UTC", np.zeros(1), np.zeros(1))[2]
         model = cls(
             scale=scenario.scale,
             outdoor=outdoor,
             drive=float(load.heating[0] + load.leak[0] * outdoor),
             leak=float(load.leak[0]),
-            effect=float(load.effect[0]),
+            effect=float(load.effect[0] * cop_factor[0]),
             rated_power=float(load.rated_power[0]),
             allowances=np.array(scenario.wind_allowances),
             wind_rates=np.array(wind.rates) / scenario.unit_s,

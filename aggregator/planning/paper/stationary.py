@@ -197,9 +197,9 @@ def solve_threshold(model: MarkovModel, threshold: float) -> StationaryLaw:
 def _duties(model: MarkovModel, threshold: float, temps: Floats) -> Floats:
     """[temperature, state]: what the control law asks of an ideal load."""
     floor = model.scale.floor
-    setpoints = [setpoint_of(threshold, limit, floor, 0.0) for limit in model.scale.limits]
+    setpoints = [setpoint_of(threshold, limit, floor) for limit in model.scale.limits]
     duties = [
-        policy_duty(temp, floor, setpoint, 0.0, allowance, 0.0, model.hold(temp))
+        policy_duty(temp, floor, setpoint, 0.0, allowance, model.hold(temp))
         for temp in temps.tolist()
         for allowance in model.allowances.tolist()
         for setpoint in setpoints

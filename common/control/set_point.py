@@ -1,0 +1,57 @@
+"""The Z-policy through a thermostat that zwind does not own: wind lowers its set point, and it switches by itself.
+
+Pure and scalar, in the cooling frame.
+"""
+
+import math
+from typing import NamedTuple
+
+from common.control.law import ramp_duty, setpoint_of
+from common.control.on_off import Demand
+
+TURN_S = 900.0
+"""Wind moves the set point at most once in this time. Each home has its own moment in it."""
+
+STEP_C = 0.5
+"""The finest step in which most thermostats can be set."""
+
+_DEGREES_PER_S = 0.5 / 300
+"""The set point falls half a degree for each five minutes of run time that the home is owed."""
+
+
+class SetPointState(NamedTuple):
+    debt_s: float
+    target: float
+    """The set point last given."""
+    limit: float
+    """The limit under which it was given."""
+
+
+def step_set_point(
+    state: SetPointState,
+    demand: Demand,
+    temp: float,
+    running: bool,
+    least: float,
+    hold: float,
+    step: float,
+    elapsed_s: float,
+    is_turn: bool,
+) -> SetPointState:
+    """The set point from now on: the limit less whole steps, and never under `least` unless the limit is.
+
+    It moves at the home's turn, and at once when the limit changes.
+    """
+    limit, setpoint = demand.limit, setpoint_of(demand.threshold, demand.limit, least)
+    duty = max(demand.allowance, ramp_duty(temp, setpoint, demand.ramp, hold))
+    room = max(0.0, setpoint - least)
+    debt_s = state.debt_s + (duty - (1.0 if running else 0.0)) * elapsed_s
+    debt_s = min((room + step) / _DEGREES_PER_S, max(0.0, debt_s)) if duty > 0.0 else 0.0
+    wanted = limit - setpoint + debt_s * _DEGREES_PER_S + step / 2
+    target = limit - step * math.floor(min(wanted, limit - setpoint + room) / step + 1e-6)
+    return SetPointState(debt_s, target if is_turn | (limit != state.limit) else state.target, limit)
+
+
+def is_turn(now_s: float, elapsed_s: float, own_turn_s: float) -> bool:
+    """Whether the home's own moment has come since the last step."""
+    return math.floor((now_s - own_turn_s) / TURN_S) != math.floor((now_s - elapsed_s - own_turn_s) / TURN_S)
