@@ -22,7 +22,7 @@ def command(
     with Site(site).open_store() as store:
         status = site_status(store, Site(site).settings.name, noted_live(store, time.time()))
         listed = read_homes(store).values() if homes else []
-    columns = ["home", "cohort", "position", "ramp", "rated_power_kw"]
+    columns = ["home", "cohort", "position", "ramp", "rated_power_kw", "load", "protocol"]
     if as_json:
         rows = [{column: getattr(home, column) for column in columns} for home in listed]
         print_json(status | ({"enrolled": rows} if homes else {}))
@@ -38,6 +38,10 @@ def command(
     if last := status["last_sum"]:
         scaled = f", scaled up from {last['homes_summed']:,} homes" if last["homes_summed"] < last["homes"] else ""
         print(f"import      estimate {show(last['import_kw'], ' kW')}, at most {show(last['grid_kw'], ' kW')}{scaled}")
+        if last["load_noise_kw"]:
+            print(f"noise       ± {show(2 * last['load_noise_kw'], ' kW')} in that window's load, 19 times in 20")
+    if status["homes_exact"]:
+        print(f"privacy     {status['homes_exact']:,} homes are still on version 1, whose sums are exact")
     print(f"windows     {status['windows_complete']:,} of the last {status['windows_total']:,} cohort windows complete")
     print(f"plan        {show(status['plan'])}{', learning frozen' if status['frozen'] else ''}")
     for text in status["alarms"].values():

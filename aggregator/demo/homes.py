@@ -32,7 +32,7 @@ class SimulatedHomes:
 def simulated_homes(site: Site, scenario_path: Path, count: int, days: float, seed: int) -> Iterator[SimulatedHomes]:
     """Homes that have made their own keys and been enrolled in `site`, and have yet to connect."""
     folder = site.folder / "fleet"
-    options = {"--homes": count, "--folder": folder, "--days": days, "--seed": seed}
+    options = {"--homes": count, "--folder": folder, "--days": days, "--seed": seed, "--noise": site.settings.noise}
     arguments = [f"{name}={value}" for name, value in options.items()]
     with child_process("thermostat", "simulate", "--driven", *arguments, "--", str(scenario_path)) as process:
         homes = SimulatedHomes(process, count)

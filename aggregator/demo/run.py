@@ -31,19 +31,19 @@ class Demo:
 
 @contextmanager
 def finished_demo(
-    path: Path, scenario: Scenario, days: float, seed: int, soft: bool, broker_url: str | None
+    path: Path, scenario: Scenario, days: float, seed: int, soft: bool, broker_url: str | None, noise: float
 ) -> Iterator[Demo]:
     """Run the demo. Its dashboard stays up for the length of the block."""
     check_comparison(scenario)
     token = secrets.token_hex(8)
     with (
-        demo_site(path, scenario.fleet.homes, days, seed, broker_url) as setup,
+        demo_site(path, scenario.fleet.homes, days, seed, broker_url, noise=noise) as setup,
         serving_dashboard(setup.site, "127.0.0.1", 0, demo_token=token) as dashboard,
     ):
         url = f"{dashboard.url}#token={token}"
         print(f"Dashboard: {url}", file=sys.stderr, flush=True)
         with progress("Planning") as show:
-            [(planned, cost)] = best_distributions(scenario, [scenario.cost.gamma], soft, seed, show)
+            [(planned, cost)] = best_distributions(scenario, [scenario.cost], soft, seed, show)
         setup.adopt(planned, "exact-soft" if soft else "exact", cost.total)
         records = asyncio.run(_live(setup, dashboard.heartbeat))
         agreement = live_and_simulated(setup, records, seed)

@@ -20,6 +20,7 @@ from aggregator.simulation.distribution import Distribution
 from common.clock import DAY_S, ManualClock
 from common.network.sockets import allow_connections
 from common.protocol.enrolment import Timing
+from common.protocol.noise import DEFAULT_DISCOMFORT_CLIP
 from common.scenario.conditions import Conditions, draw_conditions
 from common.scenario.schema import load_scenario
 
@@ -53,7 +54,7 @@ def demo_site(
 ) -> Iterator[DemoSite]:
     """`settings` are the site's, as in its settings file. Without a `broker_url` the embedded broker serves."""
     scenario = load_scenario(scenario_path)
-    windows = whole_windows(days)
+    scale, windows = scenario.scale, whole_windows(days)
     days = windows * TIMING.window_s / DAY_S
     conditions = draw_conditions(scenario, homes, seed, TIMING.slot_s, days)
     allow_connections(homes)
@@ -64,7 +65,9 @@ def demo_site(
             "brokers": [broker_url or stack.enter_context(embedded_broker())],
             "seed": seed,
             "heartbeat_s": 300,
-            "max_discomfort": 1e9,
+            "cost": scenario.cost,
+            # The default suits a setback of 3 °C, and the paper's loads have a far wider scale.
+            "discomfort_clip": DEFAULT_DISCOMFORT_CLIP * max(1.0, (scale.highest - scale.lowest) / 3) ** 2,
             "learning": {"enabled": False},
         }
         # Demos that share a broker must not share topics.

@@ -8,9 +8,11 @@ import asyncio
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from statistics import fmean
 
 from aggregator.demo.homes import SimulatedHomes
 from aggregator.service.collection import history
+from aggregator.service.collection.estimates import window_power
 from aggregator.service.runner import Service
 from common.clock import ManualClock
 from common.scenario.conditions import Conditions
@@ -35,7 +37,11 @@ class ScenarioWind:
 
 @dataclass
 class Records:
-    """What the homes themselves recorded, summed over the fleet, and how the aggregator's sums compare."""
+    """What the homes themselves recorded, summed over the fleet, and how the aggregator's sums compare.
+
+    `true_grid` is from what the homes put under their masks, noise and all. `load_errors` has the fleet's reported load
+    less its true load, in kW a home, for each window that has a sum.
+    """
 
     grid: list[float] = field(default_factory=list)
     load: list[float] = field(default_factory=list)
@@ -47,6 +53,8 @@ class Records:
     reported_grid: float = 0.0
     true_grid: float = 0.0
     max_error_per_home: float = 0.0
+    cohorts: int = 0
+    load_errors: list[float] = field(default_factory=list)
 
 
 class Stepper:
@@ -115,12 +123,19 @@ class Stepper:
             await asyncio.sleep(_POLL_S)
 
     def _compare(self, window: int) -> None:
-        rows = list(history.read_cohort_windows(self.service.aggregator.store, window, window))
+        aggregator = self.service.aggregator
+        rows = list(history.read_cohort_windows(aggregator.store, window, window))
         complete = [row for row in rows if row.grid_kw]
         records = self.records
         records.windows_total += len(rows)
         records.windows_complete += len(complete)
-        for row, truth in zip(complete, self._homes.order("truth", rosters=[r.roster for r in complete]), strict=True):
+        records.cohorts = len(rows)
+        [whole] = history.read_windows(aggregator.store, window, window)
+        if (load_kw := window_power(whole).load_kw) is not None:
+            records.load_errors.append((load_kw - fmean(records.load[-aggregator.timing.slots :])) / self._homes.count)
+        rosters = [row.roster for row in complete]
+        truths = self._homes.order("truth", rosters=rosters, clip=aggregator.settings.discomfort_clip)
+        for row, truth in zip(complete, truths, strict=True):
             assert row.grid_kw is not None
             records.home_slots += len(row.roster) * len(row.grid_kw)
             records.reported_grid += sum(row.grid_kw)

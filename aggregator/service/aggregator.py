@@ -7,7 +7,9 @@ from itertools import islice
 from aggregator.service.collection import history
 from aggregator.service.collection.collector import Collector
 from aggregator.service.enrolment.fleet import EnrolledFleet
-from aggregator.service.enrolment.registry import read_homes, write_thresholds
+from aggregator.service.enrolment.hello_limit import RATE_PERIOD_S, HelloLimit
+from aggregator.service.enrolment.placement import place, protocol_changes
+from aggregator.service.enrolment.registry import Home, Offer, read_homes, write_homes, write_offers, write_thresholds
 from aggregator.service.site.folder import Site, read_identity
 from aggregator.service.site.store import Store, StoreError
 from aggregator.service.supply.signaller import Signaller
@@ -18,13 +20,9 @@ from common.clock import DAY_S
 from common.errors import InputError
 from common.network.mqtt import Message
 from common.protocol.envelope import RefusedError
-from common.protocol.messages import LATE_WINDOWS, Assignment, Hello, Present, Report
+from common.protocol.messages import LATE_WINDOWS, Assignment, Hello, Offering, Present, Report
 
 log = logging.getLogger(__name__)
-
-RATE_LIMIT = 100
-"""The most messages taken from one home in `RATE_PERIOD_S`. Catching up on every late window needs a third of it."""
-RATE_PERIOD_S = 10.0
 
 _ASSIGNMENTS_PER_TICK = 1000
 
@@ -49,8 +47,10 @@ class Aggregator:
         self._assigner: Assigner | None = None
         self._next_settled: int = store.get("next_settled", self.collector.next_window)
         self._unsent: dict[str, None] = {}
-        self._rates: dict[str, int] = {}
-        self._rate_period = self._keys_period = -1
+        self._hellos = HelloLimit()
+        self._offering: dict[str, Home] = {}
+        self._is_placed = False
+        self._keys_period = -1
         self._store_retry_at = now
 
     @property
@@ -81,11 +81,14 @@ class Aggregator:
         """What is due by now. The signal goes out whatever the store does."""
         messages = self._reload(now) if self.store.get("revision", 0) != self._revision else []
         messages += self._signal(now, online=online)
+        collected = []
         if now >= self._store_retry_at:
             try:
+                if (self._offering or not self._is_placed) and self.collector.is_due(now):
+                    self._follow_offers()
                 if self._assigner is None:
                     self._start_assigner(now)
-                messages += self.collector.tick(now, online=online)
+                collected = self.collector.tick(now, online=online)
                 self._settle(now)
                 if self.store_problem:
                     self._prove_store(now)
@@ -97,39 +100,37 @@ class Aggregator:
             for name in list(islice(self._unsent, _ASSIGNMENTS_PER_TICK)):
                 del self._unsent[name]
                 messages += self._assignment(now, name)
-        return messages
+        # Assignments go first, so that a home that has moved listens to its new cohort in time for the roster.
+        return messages + collected
 
     def _dispatch(self, now: float, message: Message) -> list[Message]:
         if message.retained:
             raise RefusedError("retained")
         _, name, kind = message.topic.rsplit("/", 2)
+        answers = []
         match kind:
             case Report.kind:
-                report = self.fleet.open(Report, name, message.payload)
-                self._count(now, name, kind)
-                self.collector.on_report(name, report)
-                return []
+                self.collector.on_report(name, self.fleet.open(Report, name, message.payload))
             case Present.kind:
                 present, home = self.fleet.open(Present, name, message.payload), self.fleet.homes[name]
-                self._count(now, name, kind)
-                if (present.cohort, present.position, present.ramp) != (home.cohort, home.position, home.ramp):
+                self._note_offer(home, present)
+                held = (present.cohort, present.position, present.ramp, bool(present.ordinary))
+                if held != (home.cohort, home.position, home.ramp, home.ordinary and home.offer > Offer.EXACT):
                     self._unsent[name] = None
                 self.collector.on_present(name, present)
-                return []
             case Hello.kind:
                 hello = self.fleet.open(Hello, name, message.payload)
-                self._count(now, name, kind)
-                return [*self._assignment(now, name, hello.nonce), *self.collector.owed_by(name)]
-        raise RefusedError("unknown kind")
-
-    def _count(self, now: float, name: str, kind: str) -> None:
-        """Only what a home really sent counts against it, so that no forger can use up its share."""
-        if (period := int(now // RATE_PERIOD_S)) != self._rate_period:
-            self._rate_period, self._rates = period, {}
-        self._rates[name] = count = self._rates.get(name, 0) + 1
-        if count > RATE_LIMIT:
-            raise RefusedError("too frequent")
+                self._hellos.admit(now, name, hello.nonce)
+                self._note_offer(self.fleet.homes[name], hello)
+                answers = [*self._assignment(now, name, hello.nonce), *self.collector.owed_by(name)]
+            case _:
+                raise RefusedError("unknown kind")
         self.accepted[kind] += 1
+        return answers
+
+    def _note_offer(self, home: Home, message: Offering) -> None:
+        if (offer := Offer.of(message)) > home.offer:
+            home.offer, self._offering[home.home] = offer, home
 
     def _signal(self, now: float, *, online: bool, repeat: bool = False) -> list[Message]:
         signal = self.signaller.tick(now, online=online, released=self.released, repeat=repeat)
@@ -147,6 +148,8 @@ class Aggregator:
             ramp=home.ramp,
             nonce=nonce,
             signal=self.signaller.signal if nonce else None,
+            protocol=home.protocol,
+            ordinary=bool(home.ordinary),
         )
         return [self.fleet.to_home(name, assignment)]
 
@@ -154,10 +157,8 @@ class Aggregator:
         """Take up what the operator has changed. This only reads, so a release works on a full disk too."""
         self._revision = self.store.get("revision", 0)
         self.released = self.store.get("released", False)
-        before, homes = self.fleet.homes, read_homes(self.store)
-        self.fleet.use_homes(homes)
-        self._unsent |= {name: None for name in homes.keys() & before if homes[name].cohort != before[name].cohort}
-        self._assigner = None
+        self._use_homes(read_homes(self.store))
+        self.collector.silent.reload()
         try:
             keys = self.site.read_keys()
         except InputError as error:
@@ -167,6 +168,34 @@ class Aggregator:
             return []
         self.fleet.use_keys(keys)
         return self.repeat(now)
+
+    def _use_homes(self, homes: dict[str, Home]) -> None:
+        before = self.fleet.homes
+        self.fleet.use_homes(homes)
+        for name in homes.keys() & before:
+            new, old = homes[name], before[name]
+            if (new.cohort, new.protocol, new.ordinary) != (old.cohort, old.protocol, old.ordinary):
+                self._unsent[name] = None
+            if new.key == old.key:
+                new.offer = max(new.offer, old.offer)
+        self._assigner = None
+
+    def _follow_offers(self) -> None:
+        """Move homes between versions. This is done just before a roll call, when the fewest rounds are under way."""
+        store, homes = self.store, None
+        with store.transaction():
+            write_offers(store, self._offering.values())
+            if changes := protocol_changes(self.fleet.homes, self.settings.wait_for_old_homes):
+                homes = read_homes(store)
+                cohorts = {name: home.cohort for name, home in homes.items()}
+                changed = place(store, homes, self.settings)
+                for home in changed:
+                    home.moved = home.moved or home.cohort != cohorts[home.home]
+                write_homes(store, changed)
+        self._offering, self._is_placed = {}, True
+        if homes:
+            log.info("homes that change their version of the protocol: %d", len(changes))
+            self._use_homes(homes)
 
     def _start_assigner(self, now: float) -> None:
         with self.store.transaction():

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, ConfigDict
 
 from aggregator.service.collection import history
-from aggregator.service.collection.estimates import discomfort_per_home, window_power
+from aggregator.service.collection.estimates import discomfort_per_home, window_noise, window_power
 from aggregator.service.collection.history import Window, WindowOutcome
+from aggregator.service.collection.silent_homes import silent_homes
 from aggregator.service.site.folder import read_identity
 from aggregator.service.site.store import Store
 
@@ -15,7 +16,8 @@ RECENT_WINDOWS = 96
 SILENT_S = 30.0
 """A running service notes its state three times as often as this."""
 
-ALARMS = ("service", "broker", "store", "wind", "clock", "windows", "sums", "released")
+ALARMS = ("service", "broker", "store", "wind", "clock", "windows", "sums", "silent", "released")
+_MOST_NAMED = 10
 
 
 class Described(BaseModel):
@@ -39,6 +41,12 @@ class LastSum(Described):
     """Homes behind the sum. If fewer than `homes`, the powers are scaled up."""
     homes: int
     """Homes enrolled at the time."""
+    load_noise_kw: float | None
+    """The standard deviation of the noise in `load_kw`. 0 for exact sums."""
+    import_noise_kw: float | None
+    """The same for `import_kw`."""
+    discomfort_noise: float | None
+    """The same for the discomfort per home."""
 
 
 class Status(Described):
@@ -54,6 +62,10 @@ class Status(Described):
     """Homes enrolled."""
     homes_online: int
     """Homes on the rosters of the last two windows, whichever had more."""
+    homes_exact: int
+    """Homes still on version 1 of the protocol, whose sums carry no noise."""
+    silent_homes: list[str]
+    """Homes that answer roll calls and do not report. They are left off rosters."""
     cohorts: int
     rated_power_kw: float
     """Of all enrolled homes."""
@@ -92,16 +104,19 @@ class SiteCounts(NamedTuple):
     outcomes: dict[WindowOutcome, int]
     pending: int
     """Cohorts of the newest window that are still in their roll call or report."""
+    homes_exact: int
+    silent: list[str]
 
 
 def count_site(store: Store) -> SiteCounts:
     last = history.last_window(store) or 0
-    homes, cohorts, rated_kw = store.db.execute(
-        "SELECT count(*), count(DISTINCT cohort), total(rated_power_kw) FROM homes"
+    homes, cohorts, rated_kw, exact = store.db.execute(
+        "SELECT count(*), count(DISTINCT cohort), total(rated_power_kw), total(protocol = 1) FROM homes"
     ).fetchone()
     newest = history.count_outcomes(store, last)
     outcomes = history.count_outcomes(store, last - RECENT_WINDOWS + 1)
-    return SiteCounts(homes, cohorts, rated_kw, outcomes, newest[WindowOutcome.CALLING] + newest[WindowOutcome.OPEN])
+    pending = newest[WindowOutcome.CALLING] + newest[WindowOutcome.OPEN]
+    return SiteCounts(homes, cohorts, rated_kw, outcomes, pending, int(exact), silent_homes(store, last))
 
 
 def site_status(
@@ -122,6 +137,8 @@ def site_status(
         time=live["time"] if live else None,
         homes=counts.homes,
         homes_online=min(counts.homes, max((window.homes_listed for window in fresh), default=0)),
+        homes_exact=counts.homes_exact,
+        silent_homes=counts.silent,
         cohorts=counts.cohorts,
         rated_power_kw=counts.rated_kw,
         wind_kw=live["wind_kw"] if live else None,
@@ -156,6 +173,7 @@ def _last_sum(window: Window, window_s: int) -> LastSum:
         import_kw=power.import_kw,
         homes_summed=window.homes_summed,
         homes=window.fleet_homes,
+        **window_noise(window, power)._asdict(),
     )
 
 
@@ -167,6 +185,11 @@ def _alarms(live: dict[str, Any] | None, counts: SiteCounts, released: bool) -> 
         alarms["windows"] = f"{failed} of the last {total} cohort windows have no sum"
     if impossible := counts.outcomes[WindowOutcome.IMPOSSIBLE]:
         alarms["sums"] = f"{impossible} recent cohort sums were impossible, and were set aside"
+    if silent := counts.silent:
+        more = f" and {len(silent) - _MOST_NAMED:,} more" if len(silent) > _MOST_NAMED else ""
+        alarms["silent"] = (
+            f"left off rosters for answering roll calls and not reporting: {', '.join(silent[:_MOST_NAMED])}{more}"
+        )
     if released:
         alarms["released"] = "the fleet is released: homes follow their own schedules"
     return alarms

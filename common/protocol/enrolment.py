@@ -16,6 +16,9 @@ ENROLMENT_SUFFIX = ".enrolment.json"
 
 BrokerUrl = Annotated[str, AfterValidator(lambda url: str(Address.parse(url)))]
 
+LoadKind = Literal["air-conditioner", "water-heater"]
+DEFAULT_LOAD: LoadKind = "air-conditioner"
+
 
 class Timing(Section):
     """How site time is cut into slots and windows. Homes pin it when they enrol: the service cannot sharpen it."""
@@ -29,12 +32,14 @@ class Timing(Section):
 
 
 class EnrolmentRequest(Section):
-    """All that the operator learns of a home: an id, a public key and the compressor's nameplate power."""
+    """All that the operator learns of a home: an id, a public key, and its load's kind and nameplate power."""
 
     version: Literal[1] = 1
     home: Name
     key: Key
     rated_power_kw: float = Field(gt=0, le=10_000)
+    # Left out for an air conditioner, because a version 1 site refuses a request with a key that it does not know.
+    load: LoadKind = Field(default=DEFAULT_LOAD, exclude_if=lambda load: load == DEFAULT_LOAD)
 
 
 class Enrolment(Section):
@@ -49,6 +54,9 @@ class Enrolment(Section):
     aggregator: AggregatorCertificate
     certificate: HomeCertificate
     rated_power_kw: float = Field(gt=0, le=10_000)
+    load: LoadKind = DEFAULT_LOAD
+    protocol: int = Field(default=1, ge=1)
+    """The highest version that the site spoke when it enrolled the home."""
     timing: Timing
     brokers: list[BrokerUrl] = Field(min_length=1)
     username: str | None = None
@@ -68,7 +76,7 @@ class Enrolment(Section):
 
 def read_enrolment(path: Path) -> Enrolment:
     data = read_json(path)
-    if isinstance(data, dict) and data.keys() == EnrolmentRequest.model_fields.keys():
+    if isinstance(data, dict) and data.keys() | {"load"} == EnrolmentRequest.model_fields.keys():
         raise InputError(f"{path}: this is the home's request. Send it to the operator, who answers with an enrolment.")
     return validate(Enrolment, data, path)
 

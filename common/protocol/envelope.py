@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from pydantic import ValidationError
 
 from common.protocol.keys import encode, is_signed
-from common.protocol.messages import MAX_PAYLOAD_BYTES, Body
+from common.protocol.messages import MAX_PAYLOAD_BYTES, Body, NoisyRoster, Roster
 
 Kind = TypeVar("Kind", bound=Body)
 
@@ -26,10 +26,15 @@ def sign(message: Body, site: str, key: Ed25519PrivateKey) -> bytes:
 
 
 def open_signed(kind: type[Kind], payload: bytes, site: str, public_key: str) -> Kind:
-    body, signature = _split(payload)
-    if not is_signed(public_key, _content(site, kind.kind, body), signature):
-        raise RefusedError("forged")
-    return _parse(kind, body)
+    return _parse(kind, _signed_body(kind.kind, payload, site, public_key))
+
+
+def open_roster(payload: bytes, site: str, public_key: str) -> NoisyRoster | Roster:
+    body = _signed_body(Roster.kind, payload, site, public_key)
+    try:
+        return _parse(NoisyRoster, body)
+    except RefusedError:
+        return _parse(Roster, body)
 
 
 def seal(message: Body, site: str, link_key: bytes) -> bytes:
@@ -42,6 +47,13 @@ def open_sealed(kind: type[Kind], payload: bytes, site: str, link_key: bytes) ->
     if not hmac.compare_digest(tag, _tag(link_key, _content(site, kind.kind, body))):
         raise RefusedError("forged")
     return _parse(kind, body)
+
+
+def _signed_body(kind: str, payload: bytes, site: str, public_key: str) -> bytes:
+    body, signature = _split(payload)
+    if not is_signed(public_key, _content(site, kind, body), signature):
+        raise RefusedError("forged")
+    return body
 
 
 def _body(message: Body) -> bytes:

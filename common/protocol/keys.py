@@ -44,6 +44,8 @@ def _verify(public_key: str, content: bytes, signature: str | bytes) -> bool:
 
 
 _check: Callable[[str, bytes, str | bytes], bool] = _verify
+_pair_secrets: dict[tuple[str, str], bytes] | None = None
+_MOST_PAIR_SECRETS = 200_000
 
 
 def is_signed(public_key: str, content: bytes, signature: str | bytes) -> bool:
@@ -51,14 +53,32 @@ def is_signed(public_key: str, content: bytes, signature: str | bytes) -> bool:
 
 
 def share_checks(remembered: int) -> None:
-    """For a process of many simulated homes, which would each check the very same broadcasts and certificates."""
-    global _check  # noqa: PLW0603
-    _check = functools.lru_cache(maxsize=remembered)(_verify)
+    """For a process of many simulated homes, which would each check the very same broadcasts and certificates.
+
+    They also work out the fresh secret of each pair once and not twice.
+    """
+    global _check, _pair_secrets
+    _check, _pair_secrets = functools.lru_cache(maxsize=remembered)(_verify), {}
 
 
 def shared_secret(private_key: X25519PrivateKey, public_key: str) -> bytes:
     """Raises ValueError for a low-order key, with which anyone would know the secret."""
     return private_key.exchange(X25519PublicKey.from_public_bytes(decode(public_key)))
+
+
+def fresh_secret(private_key: X25519PrivateKey, own_key: str, other_key: str) -> bytes:
+    """The secret of two fresh keys. A low-order key gives zeros, so that no member can make the others refuse."""
+    if _pair_secrets is not None and (known := _pair_secrets.pop((other_key, own_key), None)):
+        return known
+    try:
+        secret = shared_secret(private_key, other_key)
+    except ValueError:
+        return bytes(32)
+    if _pair_secrets is not None:
+        if len(_pair_secrets) >= _MOST_PAIR_SECRETS:
+            _pair_secrets.clear()
+        _pair_secrets[own_key, other_key] = secret
+    return secret
 
 
 def derive_key(secret: bytes, purpose: bytes) -> bytes:

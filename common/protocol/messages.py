@@ -1,11 +1,16 @@
 """The messages. Unknown fields are ignored, so that later versions may add some."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from common.control.scale import MAX_RAMP
-from common.protocol.keys import HomeCertificate
+from common.protocol.keys import HomeCertificate, Key
+from common.protocol.noise import MAX_NOISE
+from common.protocol.topics import Name
+
+PROTOCOL = 2
+"""The highest version spoken. Version 1 gives exact sums, and version 2 noisy ones."""
 
 MAX_PAYLOAD_BYTES = 16_000
 MAX_ROSTER = 64
@@ -23,6 +28,12 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Ramp = Annotated[float, Field(ge=0, le=MAX_RAMP)]
 SiteTime = Annotated[float, Field(ge=0, lt=2**37)]
 Nonce = Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]
+Digest = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
+Noise = Annotated[float, Field(ge=0, le=MAX_NOISE)]
+Version = Annotated[int, Field(ge=1, le=1000)]
+
+Mode = Literal["guided", "ordinary", "mixed"]
+"""What assignments had a home do through a window. It says nothing of what the householder chose."""
 
 
 class Body(BaseModel):
@@ -45,7 +56,14 @@ class Signal(Body):
     stagger_s: float = Field(default=0, ge=0, le=3600)
 
 
-class Hello(Body):
+class Offering(Body):
+    """The highest version that a home speaks, and whether it still gives exact sums. Version 1 homes send neither."""
+
+    protocol: Version | None = None
+    exact: bool | None = None
+
+
+class Hello(Offering):
     """A home asks for its assignment and the site's time."""
 
     kind = "hello"
@@ -54,7 +72,11 @@ class Hello(Body):
 
 
 class Assignment(Body):
-    """One home's cohort, Z and ramp. An answer to a hello repeats its nonce and brings the current signal."""
+    """One home's cohort, Z and ramp. An answer to a hello repeats its nonce and brings the current signal.
+
+    `protocol` is the version of the cohort's sums; a version 1 site sends none. While `ordinary`, the home ignores the
+    signal and its Z, and goes on reporting.
+    """
 
     kind = "assignment"
 
@@ -65,6 +87,8 @@ class Assignment(Body):
     ramp: Ramp
     nonce: Nonce | None = None
     signal: Signal | None = None
+    protocol: Version | None = None
+    ordinary: bool | None = None
 
 
 class RollCall(Body):
@@ -75,8 +99,11 @@ class RollCall(Body):
     window: Count
 
 
-class Present(Body):
-    """A home can report a window. It repeats its assignment, so that a lost one is noticed."""
+class Present(Offering):
+    """A home can report a window. It repeats its assignment, so that a lost one is noticed.
+
+    `key` is its fresh key for this window, and `certificates` the digest of the last `Certificates` that it took.
+    """
 
     kind = "present"
 
@@ -85,10 +112,35 @@ class Present(Body):
     cohort: Count
     position: Share
     ramp: Ramp
+    ordinary: bool | None = None
+    mode: Mode | None = None
+    key: Key | None = None
+    min_noise: Noise | None = None
+    certificates: Digest | None = None
+
+
+class Certificates(Body):
+    """A cohort's certificates, sent only to homes that lack them."""
+
+    kind = "certificates"
+
+    members: tuple[HomeCertificate, ...] = Field(max_length=MAX_ROSTER)
+
+
+class NoisyRoster(Body):
+    """Version 2: the homes whose reports will be summed, each with its fresh key, and the terms of the sum."""
+
+    kind = "roster"
+
+    window: Count
+    noise: Noise
+    discomfort_clip: float = Field(ge=1e-6, le=1e9)
+    keys: dict[Name, Key] = Field(max_length=MAX_ROSTER)
+    digest: Digest
 
 
 class Roster(Body):
-    """The homes whose reports will be summed, in the order of their ids."""
+    """Version 1: the homes whose reports will be summed, in the order of their ids."""
 
     kind = "roster"
 

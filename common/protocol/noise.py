@@ -8,6 +8,8 @@ import hashlib
 import math
 from itertools import count
 
+from common.errors import InputError
+
 DEFAULT_NOISE = 2.0
 MAX_NOISE = 1000.0
 
@@ -19,6 +21,12 @@ UNIT = 1_000_000
 
 _TAIL = 7.0
 """An honest sum lies this many σ outside its range about once in 10¹² windows."""
+
+
+def check_noise(noise: float) -> None:
+    """For a command's `--noise`."""
+    if not 0 <= noise <= MAX_NOISE:
+        raise InputError(f"--noise: {noise:g} is out of range. Give 0 to {MAX_NOISE:g}.")
 
 
 def shares(run: float, discomfort: float, clip: float) -> tuple[int, int]:
@@ -50,11 +58,11 @@ def noise_share(seed: bytes, noise: float, homes: int) -> tuple[int, int]:
     """What one of `homes` members adds to its two values, in steps: discrete Gaussians of variance σ² / homes."""
     if noise == 0:
         return 0, 0
-    variance, draws = math.ceil((noise * UNIT) ** 2 / homes), Draws(seed)
+    variance, draws = math.ceil((noise * UNIT) ** 2 / homes), SecretDraws(seed)
     return discrete_gaussian(variance, draws), discrete_gaussian(variance, draws)
 
 
-class Draws:
+class SecretDraws:
     """Uniform integers that follow from a secret seed, and that nobody without it can predict."""
 
     def __init__(self, seed: bytes) -> None:
@@ -72,7 +80,7 @@ class Draws:
                 return value
 
 
-def discrete_gaussian(variance: int, draws: Draws) -> int:
+def discrete_gaussian(variance: int, draws: SecretDraws) -> int:
     """An integer x with probability proportional to exp(−x² / (2 · variance)).
 
     This is the rejection method of Canonne, Kamath and Steinke. It uses integers only, because the gaps between
@@ -92,7 +100,7 @@ def discrete_gaussian(variance: int, draws: Draws) -> int:
             return -size if negative else size
 
 
-def _with_chance_exp(numerator: int, denominator: int, draws: Draws) -> bool:
+def _with_chance_exp(numerator: int, denominator: int, draws: SecretDraws) -> bool:
     """True with probability exp(−numerator / denominator)."""
     while numerator > denominator:
         if not _with_chance_exp(1, 1, draws):

@@ -7,6 +7,7 @@ import pytest
 
 from common.network.sockets import free_port
 from common.protocol.masking import STEP
+from common.scenario.schema import load_scenario
 from tests.support.brokers import wait_until
 from tests.support.commands import BIN, EXAMPLES, refusal, run, run_json
 
@@ -16,6 +17,10 @@ def test_live_agents_match_their_own_records_and_the_fast_simulator(texas, broke
     assert (result["homes"], result["windows_total"], result["windows_complete"]) == (48, 192, 192)
     assert result["reported_grid_mean"] == pytest.approx(result["true_grid_mean"], abs=STEP / 2)
     assert result["max_error_per_home"] <= STEP / 2
+    assert (result["noise"], result["cohorts"]) == (2, 2)
+    assert (result["epsilon_window"], result["epsilon_day"]) == pytest.approx((2.94, 52.8), rel=0.002)
+    rated_kw = load_scenario(texas).load.full_power
+    assert result["window_error_rms"] == pytest.approx(2 * 2**0.5 * rated_kw / 48, rel=0.25)
     assert result["live"]["grid_mean"] > 0
     assert result["live"] == pytest.approx(result["simulator"], rel=1e-6, abs=1e-9)
 
@@ -36,7 +41,10 @@ def test_with_no_argument_it_runs_a_synthetic_scenario_on_its_own_broker(tmp_pat
 
 
 def test_the_papers_unitless_loads_run_live_too(tmp_path):
-    result = run_json("zwind", "demo", EXAMPLES / "paper.toml", "--homes", 8, "--days", 0.25, cwd=tmp_path)
+    result = run_json(
+        "zwind", "demo", EXAMPLES / "paper.toml", "--homes", 8, "--days", 0.25, "--noise", 0, cwd=tmp_path
+    )
+    assert result["epsilon_day"] is None
     assert result["windows_complete"] == result["windows_total"] == 24
     assert result["reported_grid_mean"] == pytest.approx(result["true_grid_mean"], abs=STEP / 2)
     assert result["live"]["load_mean"] == pytest.approx(result["simulator"]["load_mean"], rel=0.05)
@@ -75,6 +83,7 @@ def is_alive(process):
 
 def test_bad_input_is_refused_by_name(tmp_path):
     assert "--days" in refusal("zwind", "demo", "--days", 0, cwd=tmp_path)
+    assert "--noise" in refusal("zwind", "demo", "--noise", "nan", cwd=tmp_path)
     assert "--homes" in refusal("zwind", "demo", "--homes", 3, cwd=tmp_path)
     assert "mqtt://HOST:PORT" in refusal("zwind", "demo", "--broker", "somewhere", cwd=tmp_path)
     assert "missing.toml" in refusal("zwind", "demo", "missing.toml", cwd=tmp_path)

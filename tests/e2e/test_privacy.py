@@ -15,7 +15,9 @@ from aggregator.examples import SYNTHETIC
 from common.network.mqtt import Broker as Login
 from common.network.mqtt import Connection
 from common.protocol.keys import decode
-from common.protocol.masking import STEP, add_reports, unmask
+from common.protocol.masking import add_reports, unmask_noisy
+from common.protocol.noise import DEFAULT_NOISE, UNIT
+from common.scenario.schema import load_scenario
 from tests.support.brokers import Broker, until
 
 HOMES, WINDOWS = 20, 48
@@ -73,7 +75,7 @@ def looks_uniform(words):
 
 
 def words_of(vectors):
-    return np.array([struct.unpack("<17Q", vector) for vector in vectors], dtype=np.uint64)
+    return np.array([struct.unpack("<3Q", vector) for vector in vectors], dtype=np.uint64)
 
 
 def test_single_reports_look_uniform(reports):
@@ -90,9 +92,11 @@ def test_incomplete_sums_look_uniform_and_complete_ones_do_not(reports, missing)
     assert not looks_uniform([add_reports(window) for window in reports])
 
 
-def test_complete_sums_equal_the_homes_own_records(capture, reports):
-    summed = STEP * np.array([unmask(window)[:-1] for window in reports]).ravel()
-    assert summed == pytest.approx(capture[1].grid, abs=HOMES * STEP / 2 + 1e-9)
+def test_complete_sums_are_the_homes_own_run_time_and_the_stated_noise(capture, reports):
+    summed = np.array([unmask_noisy(window)[0] for window in reports]) / UNIT
+    ran = np.reshape(capture[1].load, (WINDOWS, -1)).mean(axis=1) / load_scenario(SYNTHETIC).load.full_power
+    assert stats.kstest((summed - ran) / DEFAULT_NOISE, "norm").pvalue > 0.01
+    assert np.std(summed - ran) == pytest.approx(DEFAULT_NOISE, rel=0.3)
 
 
 def test_sizes_do_not_depend_on_what_a_home_does(capture):
@@ -101,22 +105,26 @@ def test_sizes_do_not_depend_on_what_a_home_does(capture):
     sizes = defaultdict(set)
     for message in traffic:
         if "/from/" in message.topic:
-            sizes[message.topic].add(len(message.payload))
-    assert len(sizes) == 3 * HOMES
+            # Only the first presence lacks the digest of the certificates.
+            sizes[message.topic, "certificates" in body(message)].add(len(message.payload))
+    assert len(sizes) == 4 * HOMES
     assert all(len(each) == 1 for each in sizes.values())
-    assert len({size for topic, each in sizes.items() if topic.endswith("/report") for size in each}) == 1
+    assert len({size for (topic, _), each in sizes.items() if topic.endswith("/report") for size in each}) == 1
 
 
 def test_a_home_sends_these_fields_and_no_others(capture):
     fields = {(m.topic.rpartition("/")[2], *body(m)) for m in capture[0] if "/from/" in m.topic}
+    present = ("present", "protocol", "exact", "window", "min_roster", "cohort", "position", "ramp")
+    present += ("ordinary", "mode", "key", "min_noise")
     assert fields == {
-        ("hello", "nonce"),
-        ("present", "window", "min_roster", "cohort", "position", "ramp"),
+        ("hello", "protocol", "exact", "nonce"),
+        present,
+        (*present, "certificates"),
         ("report", "window", "roster", "masked"),
     }
 
 
 def test_the_store_holds_sums_and_no_single_report(capture, reports):
     stored = capture[2]
-    assert struct.pack("<16Q", *unmask(reports[-1])) in stored
+    assert struct.pack("<2q", *unmask_noisy(reports[-1])) in stored
     assert not any(vector[:8] in stored for window in reports for vector in window)

@@ -55,7 +55,7 @@ def store_windows(store, windows, grid_kw=8.0):
     with store.transaction():
         for window in windows:
             history.open_window(store, window, [0.5] * 15, [20.0] * 15, 8, 40.0, [0])
-            history.record_roster(store, window, 0, list("abcdefgh"), 40.0)
+            history.record_roster(store, window, 0, history.StoredRoster(tuple("abcdefgh"), 40.0))
             history.record_outcome(store, window, 0, history.WindowOutcome.COMPLETE, [round(grid_kw / STEP)] * 16)
 
 

@@ -19,7 +19,7 @@ from aggregator.service.collection import history
 from aggregator.service.collection.history import WindowOutcome
 from aggregator.service.site.folder import Site
 from common.clock import SystemClock
-from common.protocol.masking import STEP
+from common.protocol.noise import UNIT
 from common.scenario.schema import load_scenario
 from tests.support.brokers import wait_until
 from tests.support.commands import BIN, ROOT
@@ -128,7 +128,7 @@ class _OnRealTime:
 class Homes:
     """The real controller and protocol for each home, each on its own connection, in a thread of the test.
 
-    `measured[home][window]` is what that home's own meter read. With `chaos`, every message to and from a home is
+    `measured[home][window]` is what that home put under its mask. With `chaos`, every message to and from a home is
     delivered one to three times, each copy after its own delay.
     """
 
@@ -193,13 +193,7 @@ class Homes:
                 await asyncio.sleep(_TURN_S)
 
     def _watch(self, member):
-        own, add = self.measured[member.home], member.ledger.add_measurement
-
-        def record(window, values):
-            own[window] = [value * STEP for value in values]
-            add(window, values)
-
-        object.__setattr__(member.ledger, "add_measurement", record)
+        member.reporter.witness = self.measured[member.home].__setitem__
 
     def _garbled(self, deliver):
         def garble(message):
@@ -260,16 +254,16 @@ class Books:
         windows, rows = self.read()
         complete = [row for row in rows if row.outcome == WindowOutcome.COMPLETE]
         assert WindowOutcome.IMPOSSIBLE not in {row.outcome for row in rows}
-        assert any(sum(row.grid_kw) > 0 for row in complete)
+        assert any(row.run > 0 for row in complete)
         for row in complete:
-            assert [*row.grid_kw, row.discomfort] == self._true_sum(row.roster, row.window)
+            values = (self._homes.measured[name][row.window] for name in row.roster)
+            truth = [sum(column) / UNIT for column in zip(*values, strict=True)]
+            assert [row.run, row.discomfort / row.discomfort_clip] == pytest.approx(truth, abs=1e-9, rel=0)
         for window in windows:
-            summed = [home for row in complete if row.window == window.window for home in row.roster]
+            parts = [row for row in complete if row.window == window.window]
+            summed = [home for row in parts for home in row.roster]
             assert window.homes_summed == len(summed) == len(set(summed))
             if summed:
-                assert [*window.grid_kw, window.discomfort] == self._true_sum(summed, window.window)
+                columns = zip(*([*row.grid_kw, row.discomfort] for row in parts), strict=True)
+                assert [*window.grid_kw, window.discomfort] == pytest.approx(list(map(sum, columns)), abs=1e-9, rel=0)
         self._homes.assert_comfortable()
-
-    def _true_sum(self, names, window):
-        values = (self._homes.measured[name][window] for name in names)
-        return pytest.approx([sum(column) for column in zip(*values, strict=True)], abs=1e-9, rel=0)

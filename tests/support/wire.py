@@ -7,14 +7,30 @@ from aggregator.service.aggregator import Aggregator
 from aggregator.service.collection import history
 from aggregator.service.enrolment.registrar import enrol
 from aggregator.service.site.folder import create_site
-from common.protocol.enrolment import EnrolmentRequest, Timing
+from common.protocol.enrolment import DEFAULT_LOAD, EnrolmentRequest, Timing
 from common.protocol.keyfile import KeyFile
 from common.protocol.keys import public_key_of
+from common.protocol.messages import Offering
+from thermostat.site.ledger import Ledger
 from thermostat.site.member import Member
+from thermostat.site.privacy import PrivacyLimits
 
 START = 1_800_000_000.0
 RATED_KW = 5.0
 FIRST_WINDOW = int(START // 900)
+NO_NOISE = PrivacyLimits(noise=0, min_slot_s=1)
+
+
+class OldMember(Member):
+    """Speaks only version 1: it sends none of the later fields, and ignores them."""
+
+    def __init__(self, enrolment, key, **options):
+        super().__init__(enrolment.model_copy(update={"protocol": 1}), key, **options)
+        self.reporter.note_protocol = lambda protocol: None
+
+    def _sealed(self, body):
+        later = ("protocol", "exact", "ordinary", "mode", "key", "min_noise", "certificates")
+        return super()._sealed(body.model_copy(update=dict.fromkeys(later)) if isinstance(body, Offering) else body)
 
 
 class SetWind:
@@ -24,22 +40,33 @@ class SetWind:
         return self.kw
 
 
-def enrol_members(site, names, **options):
+def enrol_members(site, names, *, old=(), rated_kw=None, load=DEFAULT_LOAD, replace=False, limits=NO_NOISE, **options):
+    """Those named in `old` speak only version 1. Their noise is seeded by their names."""
     keys = {name: KeyFile.generate("home").exchange_key() for name in names}
-    requests = [EnrolmentRequest(home=n, key=public_key_of(key), rated_power_kw=RATED_KW) for n, key in keys.items()]
-    enrolments = enrol(site, requests, replace=options.pop("replace", False))
-    return {
-        name: Member(enrolment, keys[name], rng=Random(name), **options)
-        for name, enrolment in zip(names, enrolments, strict=True)
-    }, keys
+    requests = [
+        EnrolmentRequest(home=name, key=public_key_of(keys[name]), rated_power_kw=kw, load=load)
+        for name, kw in zip(names, rated_kw or [RATED_KW] * len(names), strict=True)
+    ]
+    members = {}
+    for name, enrolment in zip(names, enrol(site, requests, replace=replace), strict=True):
+        own = {"rng": Random(name), "entropy": Random(f"noise {name}").randbytes, "limits": limits} | options
+        members[name] = (OldMember if name in old else Member)(enrolment, keys[name], **own)
+    return members, keys
 
 
 class Wire:
-    """`tamper(message)` returns the messages to deliver in its place. Homes in `offline` hear and say nothing."""
+    """`tamper(message)` returns the messages to deliver in its place. Homes in `offline` hear and say nothing.
 
-    def __init__(self, folder, homes=16, timing=None, **settings):
-        self.site = create_site(folder, "test", timing or Timing(), {"learning": {"enabled": False}} | settings)
-        self.members, self.keys = enrol_members(self.site, [f"h{index:04}" for index in range(homes)])
+    The first `old` homes speak only version 1. Sums have no noise unless `noise` is given.
+    """
+
+    def __init__(self, folder, homes=16, timing=None, *, old=0, noise=0, rated_kw=None, **settings):
+        settings = {"learning": {"enabled": False}, "noise": noise} | settings
+        self.site = create_site(folder, "test", timing or Timing(), settings)
+        names, self.limits = [f"h{index:04}" for index in range(homes)], PrivacyLimits(noise=noise, min_slot_s=1)
+        self.members, self.keys = enrol_members(
+            self.site, names, old=names[:old], rated_kw=rated_kw, limits=self.limits
+        )
         self.now, self.wind, self.offline, self.traffic = START, SetWind(), set(), []
         self.tamper = lambda message: [message]
         self.store = None
@@ -58,6 +85,13 @@ class Wire:
     def close(self):
         if self.store:
             self.store.db.close()
+
+    def reboot(self, name, **options):
+        """Start the home again from its ledger, on today's software. It has yet to connect."""
+        old = self.members[name]
+        options = {"ledger": Ledger.model_validate_json(old.ledger.model_dump_json()), "limits": self.limits} | options
+        self.members[name] = Member(old.enrolment, self.keys[name], **options)
+        return self.members[name]
 
     def connect(self, name):
         self.offline.discard(name)

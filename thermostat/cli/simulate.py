@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from common.process.terminal import JsonFlag, Seed, print_json
+from common.protocol.noise import DEFAULT_NOISE, check_noise
 
 
 def command(
@@ -15,6 +16,7 @@ def command(
     broker: Annotated[str | None, typer.Option(help="Use this broker, not the one in the enrolments.")] = None,
     seconds: Annotated[float | None, typer.Option(min=0, help="Stop after this long.")] = None,
     days: Annotated[float, typer.Option(help="The days of the scenario that repeat.")] = 1.0,
+    noise: Annotated[float, typer.Option(help="The least noise σ that each home accepts in a sum.")] = DEFAULT_NOISE,
     seed: Seed = 0,
     as_json: JsonFlag = False,
     driven: Annotated[bool, typer.Option("--driven", hidden=True)] = False,
@@ -35,11 +37,12 @@ def command(
     except ModuleNotFoundError as error:
         raise InputError(f"simulated homes need {error.name}. Install zwind with all its dependencies.") from None
 
+    check_noise(noise)
     if broker:
         Address.parse(broker)
     # A lost broker would otherwise be reported once for every home.
     logging.getLogger("common.network.mqtt").setLevel(logging.ERROR if driven or homes > 20 else logging.WARNING)
-    fleet = SimulatedFleet(load_scenario(scenario), homes, folder, prefix=prefix, seed=seed, days=days)
+    fleet = SimulatedFleet(load_scenario(scenario), homes, folder, prefix=prefix, seed=seed, days=days, noise=noise)
     if driven:
         asyncio.run(be_driven(fleet))
         return

@@ -4,14 +4,15 @@ This channel carries time and the demo's own checks. All that the aggregator lea
 """
 
 import asyncio
+import functools
 import json
 import sys
+from random import Random
 from typing import Any
-
-import numpy as np
 
 from common.clock import ManualClock
 from common.control.law import grid_share
+from common.protocol.noise import UNIT
 from thermostat.simulated.fleet import SimulatedFleet
 
 
@@ -20,15 +21,19 @@ class _Driven:
         self._fleet = fleet
         self._clock = ManualClock(fleet.conditions.start_epoch_s)
         self._index = {name: index for index, name in enumerate(fleet.names)}
+        self._masked: dict[str, list[int]] = {}
         self._step = 0
-        self._records: list[list[tuple[float, float]]] = []
+        self._allowances: list[float] = []
 
     async def obey(self, order: dict[str, Any]) -> Any:
         match order["do"]:
             case "request":
                 self._fleet.request()
             case "join":
-                await self._fleet.join(self._clock)
+                # Seeded, so that a demo's noise repeats. Homes draw as their windows end, which is in a fixed order.
+                await self._fleet.join(self._clock, entropy=Random(f"noise {self._fleet.seed}").randbytes)
+                for link in self._fleet.links:
+                    link.member.reporter.witness = functools.partial(self._witness, link.member.home)
             case "greet":
                 for link in self._fleet.links:
                     if link.member.follower.signal is None:
@@ -39,7 +44,7 @@ class _Driven:
             case "step":
                 return self._advance()
             case "truth":
-                return self._truth(order["rosters"])
+                return self._truth(order["rosters"], order["clip"])
         return None
 
     def _advance(self) -> dict[str, float]:
@@ -54,7 +59,7 @@ class _Driven:
             starts += on and not was_on
             grid = grid_share(on, house.member.follower.allowance(now)) * house.rated_power
             records.append((grid, house.controller.discomfort))
-        self._records.append(records)
+        self._allowances.append(fleet.links[0].member.follower.allowance(now))
         self._step += 1
         self._clock.now += step_s
         for link in fleet.links:
@@ -62,11 +67,18 @@ class _Driven:
         grid, discomfort = map(sum, zip(*records, strict=True))
         return {"grid": grid, "load": load, "discomfort": discomfort, "starts": starts}
 
-    def _truth(self, rosters: list[list[str]]) -> list[list[float]]:
-        """Each roster's grid power a step, and its discomfort, since the last such order."""
-        records, self._records = np.array(self._records), []
-        sums = (records[:, [self._index[name] for name in roster]].sum(axis=1) for roster in rosters)
-        return [[*each[:, 0].tolist(), float(each[:, 1].mean())] for each in sums]
+    def _witness(self, home: str, _window: int, values: list[int]) -> None:
+        self._masked[home] = values
+
+    def _truth(self, rosters: list[list[str]], clip: float) -> list[list[float]]:
+        """Each roster's grid power a step, and its discomfort, from what its homes last put under their masks."""
+        allowances, self._allowances = self._allowances, []
+        truths = []
+        for roster in rosters:
+            run, discomfort = (sum(values) / UNIT for values in zip(*map(self._masked.pop, roster), strict=True))
+            mean_kw = sum(self._fleet.houses[self._index[name]].rated_power for name in roster) / len(roster)
+            truths.append([*(run * mean_kw * (1.0 - allowance) for allowance in allowances), discomfort * clip])
+        return truths
 
 
 async def be_driven(fleet: SimulatedFleet) -> None:

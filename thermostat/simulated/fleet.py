@@ -1,6 +1,8 @@
 """Many simulated homes in one process, each with its own keys and its own connection."""
 
 import asyncio
+import secrets
+from collections.abc import Callable
 from contextlib import AsyncExitStack
 from pathlib import Path
 from random import Random
@@ -11,21 +13,33 @@ from common.network.mqtt import Broker
 from common.network.sockets import allow_connections
 from common.protocol.enrolment import ENROLMENT_SUFFIX, REQUEST_SUFFIX
 from common.protocol.keys import share_checks
+from common.protocol.noise import DEFAULT_NOISE
 from common.scenario.conditions import draw_conditions
 from common.scenario.homes import draw_homes
 from common.scenario.schema import Scenario
 from thermostat.simulated.house import House
 from thermostat.site.identity import load_member, request_enrolment
 from thermostat.site.link import SiteLink
+from thermostat.site.privacy import PrivacyLimits
 
 
 class SimulatedFleet:
     """`request`, have the operator enrol the folder, then `join` inside `async with`.
 
-    Ledgers are kept in memory only: a simulated home has no secret to lose to a restart.
+    Ledgers are kept in memory only: a simulated home has no secret to lose to a restart. It takes slots of any length.
     """
 
-    def __init__(self, scenario: Scenario, homes: int, folder: Path, *, prefix: str, seed: int, days: float) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        homes: int,
+        folder: Path,
+        *,
+        prefix: str,
+        seed: int,
+        days: float,
+        noise: float = DEFAULT_NOISE,
+    ) -> None:
         allow_connections(homes)
         share_checks(2 * homes + 100)
         self.conditions = draw_conditions(scenario, homes, seed, days=days)
@@ -33,6 +47,7 @@ class SimulatedFleet:
         self.houses: list[House] = []
         self.links: list[SiteLink] = []
         self._homes, self._folder, self._rng = draw_homes(scenario, homes, seed), folder, Random(seed)
+        self.seed, self._limits = seed, PrivacyLimits(noise=noise, min_slot_s=1)
         self._stack = AsyncExitStack()
 
     async def __aenter__(self) -> Self:
@@ -52,10 +67,13 @@ class SimulatedFleet:
     def unenrolled(self) -> int:
         return sum(not self._path(name, ENROLMENT_SUFFIX).exists() for name in self.names)
 
-    async def join(self, clock: Clock, broker_url: str | None = None) -> None:
+    async def join(
+        self, clock: Clock, broker_url: str | None = None, entropy: Callable[[int], bytes] = secrets.token_bytes
+    ) -> None:
         """Start every home. `broker_url` replaces the addresses in their enrolments."""
         for index, name in enumerate(self.names):
-            member = load_member(self._path(name, ".key"), self._path(name, ENROLMENT_SUFFIX))
+            files = self._path(name, ".key"), self._path(name, ENROLMENT_SUFFIX)
+            member = load_member(*files, limits=self._limits, entropy=entropy)
             own = member.enrolment.broker
             broker = Broker([broker_url], own.username, own.password, own.ca_pem) if broker_url else own
             self.houses.append(House(member, self.conditions, self._homes, index, clock.monotonic(), self._rng))

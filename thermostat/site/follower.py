@@ -1,15 +1,17 @@
 """Decides from signals and assignments what guidance holds now."""
 
+import math
+
 from common.control.guidance import Guidance
 from common.protocol.envelope import RefusedError
-from common.protocol.messages import Assignment, Signal
+from common.protocol.messages import Assignment, Mode, Signal
 
 
 class Follower:
     """All times are site time. `lag` is the home's own fixed share, 0 to 1, of the site's stagger.
 
-    When the signal lapses, returns or releases the fleet, every home learns of it at the same moment. Each waits its
-    own lag before it changes thresholds. A lapsed allowance counts as 0 at once.
+    When the signal lapses, returns or releases the fleet, or a cohort is made ordinary, many homes learn of it at the
+    same moment. Each waits its own lag before it changes thresholds. A lapsed allowance counts as 0 at once.
     """
 
     def __init__(self, lag: float) -> None:
@@ -19,15 +21,29 @@ class Follower:
         self._least_sequence = 0
         self._following: bool | None = None
         self._change_at: float | None = None
+        self._mode_since = -math.inf
 
     def start_from(self, assignment: Assignment) -> None:
         """Take the answer to this home's own hello, which is fresh whatever its sequence number."""
-        self.assignment, self.signal = assignment, assignment.signal
+        self.signal = assignment.signal
+        self._hold(assignment)
         self._least_sequence = assignment.sequence + 1
 
     def assign(self, assignment: Assignment) -> None:
         if self.assignment is None or assignment.sequence <= self.assignment.sequence:
             raise RefusedError("replayed")
+        self._hold(assignment)
+
+    def mode_since(self, time: float) -> Mode:
+        """What assignments have had the home do from `time` until now."""
+        if self._mode_since > time:
+            return "mixed"
+        return "ordinary" if self.assignment and self.assignment.ordinary else "guided"
+
+    def _hold(self, assignment: Assignment) -> None:
+        if self.assignment and bool(self.assignment.ordinary) != bool(assignment.ordinary):
+            # The whole stagger is counted, so that the mode does not show the home's own lag.
+            self._mode_since = assignment.time + (self.signal.stagger_s if self.signal else 0.0)
         self.assignment = assignment
 
     def hear(self, signal: Signal) -> None:
@@ -44,7 +60,7 @@ class Follower:
     def guidance(self, time: float) -> Guidance | None:
         if self.signal is None or self.assignment is None:
             return None
-        wanted = self.has_signal(time) and not self.signal.released
+        wanted = self.has_signal(time) and not self.signal.released and not self.assignment.ordinary
         if self._following is None or wanted == self._following:
             self._following, self._change_at = wanted, None
         else:

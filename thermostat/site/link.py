@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from common.clock import Clock
-from common.files import write_atomically
 from common.network.mqtt import Broker, Connection, Message
 from common.protocol.messages import LATE_WINDOWS, Hello
+from thermostat.site.ledger import write_ledger
 from thermostat.site.member import Member
 
 log = logging.getLogger(__name__)
@@ -26,8 +26,8 @@ class Sent(NamedTuple):
 class SiteLink:
     """Use it with `async with`, and call `tick` every few seconds.
 
-    With a `ledger_path`, a report leaves only once the ledger that holds it is on disk. While the disk refuses, the
-    home also keeps out of roll calls, so that it holds up nobody. The writing is done off the event loop.
+    With a `ledger_path`, each change of the ledger is written at once, off the event loop, and a presence or a report
+    leaves only after that. While the disk refuses, the home so keeps out of roll calls, and holds up nobody.
     """
 
     def __init__(
@@ -53,6 +53,7 @@ class SiteLink:
         self._held = member.follower.assignment
         # Unknown at first, so that the disk is tried before the home first says that it is present.
         self._saved_revision = -1
+        self._tried_revision = member.revision
         self._waiting: deque[Message] = deque(maxlen=4 * LATE_WINDOWS)
         self._saver: asyncio.Task[None] | None = None
 
@@ -64,8 +65,7 @@ class SiteLink:
         await self.connection.__aexit__()
         if self._saver:
             await self._saver
-        if self.member.ledger.measured and self._ledger_path:
-            # A roster may be waiting for these windows when the home returns.
+        if self.disk_problem and self._ledger_path:
             await self._save(self._ledger_path)
 
     def greet(self) -> None:
@@ -86,23 +86,29 @@ class SiteLink:
         for message in messages:
             if path is None or self._saved_revision == self.member.revision or message.topic.endswith(Hello.kind):
                 self._publish(message)
-                continue
-            self._waiting.append(message)
-            if self._saver is None or self._saver.done():
-                self._saver = asyncio.create_task(self._save_then_send(path))
+            else:
+                self._waiting.append(message)
+        if path and self._must_save and (self._saver is None or self._saver.done()):
+            self._saver = asyncio.create_task(self._save_then_send(path))
+
+    @property
+    def _must_save(self) -> bool:
+        return bool(self._waiting) or self._tried_revision != self.member.revision
 
     async def _save_then_send(self, path: Path) -> None:
-        while self._waiting:
+        while self._must_save:
             messages = list(self._waiting)
             self._waiting.clear()
-            if await self._save(path):
+            if self._saved_revision == self.member.revision or await self._save(path):
                 for message in messages:
                     self._publish(message)
 
     async def _save(self, path: Path) -> bool:
-        revision, content = self.member.revision, self.member.ledger.model_dump_json(exclude_none=True)
+        member = self.member
+        revision = self._tried_revision = member.revision
+        moved_key = member.enrolment.certificate.key if member.ledger.protocol > 1 else None
         try:
-            await asyncio.to_thread(write_atomically, path, content, mode=0o600)
+            await asyncio.to_thread(write_ledger, path, member.ledger.model_dump_json(exclude_none=True), moved_key)
         except OSError as error:
             if self.disk_problem is None:
                 log.warning("reports pause until %s can be written: %s", path, error.strerror)

@@ -3,6 +3,7 @@
 import random
 import secrets
 from collections import Counter
+from collections.abc import Callable
 
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from pydantic import ValidationError
@@ -12,15 +13,16 @@ from common.control.law import grid_share
 from common.errors import InputError
 from common.network.mqtt import Message
 from common.protocol.enrolment import Enrolment
-from common.protocol.envelope import RefusedError, open_sealed, open_signed, seal
+from common.protocol.envelope import RefusedError, open_roster, open_sealed, open_signed, seal
 from common.protocol.keys import AggregatorCertificate, link_key, public_key_of
 from common.protocol.messages import (
     DEFAULT_MIN_ROSTER,
     MAX_PAYLOAD_BYTES,
+    PROTOCOL,
     Assignment,
     Body,
+    Certificates,
     Hello,
-    Present,
     RollCall,
     Roster,
     Signal,
@@ -29,6 +31,7 @@ from common.protocol.topics import Topics
 from thermostat.site.follower import Follower
 from thermostat.site.ledger import Ledger
 from thermostat.site.meter import Meter
+from thermostat.site.privacy import PrivacyLimits, Protection
 from thermostat.site.reporter import Reporter
 
 MAX_SKEW_S = 30.0
@@ -51,19 +54,19 @@ class Member:
         *,
         min_roster: int = DEFAULT_MIN_ROSTER,
         ledger: Ledger | None = None,
+        limits: PrivacyLimits | None = None,
         rng: random.Random | None = None,
+        entropy: Callable[[int], bytes] = secrets.token_bytes,
     ) -> None:
         if public_key_of(key) != enrolment.certificate.key:
             raise InputError("the enrolment is for another key: send the operator this home's request again")
         self.enrolment = enrolment
         self.ledger = ledger or Ledger()
-        self.revision = 0
-        """Rises with each change of the ledger that must be on disk before another report or presence leaves."""
         self.refused: Counter[str] = Counter()
-        self._key, self._min_roster, self._rng = key, min_roster, rng or random.Random()
+        self._key, self._rng = key, rng or random.Random()
         self._site, self.home = enrolment.site, enrolment.certificate.home
         self._topics = Topics(self._site)
-        self._reporter = Reporter(enrolment, key, self.ledger, min_roster)
+        self.reporter = Reporter(enrolment, key, self.ledger, min_roster, limits or PrivacyLimits(), entropy)
         self.follower = Follower(self._rng.random())
         self._trust(enrolment.aggregator)
         stored = self.ledger.aggregator
@@ -71,10 +74,19 @@ class Member:
             self._trust(stored)
         self._meter: Meter | None = None
         self._offset_s = 0.0
+        self._next_end = float("-inf")
         self._hellos: dict[str, float] = {}
         self._hello_at, self._hello_wait_s = float("-inf"), _FIRST_HELLO_WAIT_S
         self._had_signal = False
         self._early_call: int | None = None
+
+    @property
+    def revision(self) -> int:
+        """Rises with each change of the ledger, which must be on disk before another report or presence leaves."""
+        return self.reporter.revision + self._aggregator.serial
+
+    def protection(self) -> Protection:
+        return self.reporter.protection(self.follower.assignment)
 
     @property
     def subscriptions(self) -> list[str]:
@@ -100,6 +112,7 @@ class Member:
         if self._meter:
             self._measure(now)
             allowance = self.follower.allowance(now + self._offset_s)
+            self._meter.run = power_share
             self._meter.grid_kw = grid_share(power_share, allowance) * self.enrolment.rated_power_kw
             self._meter.discomfort = discomfort
 
@@ -143,7 +156,9 @@ class Member:
             case RollCall.kind:
                 return self._on_roll_call(now, open_signed(RollCall, payload, site, signer))
             case Roster.kind:
-                return self._on_roster(open_signed(Roster, payload, site, signer))
+                return [self._sealed(self.reporter.answer(open_roster(payload, site, signer)))]
+            case Certificates.kind:
+                self.reporter.take(open_signed(Certificates, payload, site, signer))
             case "keys":
                 return self._on_keys(now, payload)
         return []
@@ -163,8 +178,11 @@ class Member:
             raise
 
     def _on_assignment(self, now: float, assignment: Assignment) -> None:
+        # Windows that have ended were lived under the old assignment.
+        self._measure(now)
         if assignment.nonce is None:
             self.follower.assign(assignment)
+            self.reporter.note_protocol(assignment.protocol)
             return
         asked_at = self._hellos.get(assignment.nonce)
         if asked_at is None or now - asked_at > MAX_SKEW_S:
@@ -176,6 +194,7 @@ class Member:
         self._offset_s = offset_s
         self._hellos.clear()
         self.follower.start_from(assignment)
+        self.reporter.note_protocol(assignment.protocol)
         # A slow round trip leaves the slots out of line by as much, so it is tried again sooner.
         precise = now - asked_at < self.enrolment.timing.slot_s / 10 or now - asked_at < 1
         self._hello_at = now + self._rng.uniform(0.5, 1.0) * (_RESYNC_S if precise else _LONGEST_HELLO_WAIT_S)
@@ -191,16 +210,8 @@ class Member:
             if 0 < ends_in_s <= MAX_SKEW_S:
                 self._early_call = call.window
             return []
-        present = Present(
-            window=call.window, min_roster=self._min_roster, cohort=held.cohort, position=held.position, ramp=held.ramp
-        )
-        return [self._sealed(present)]
-
-    def _on_roster(self, roster: Roster) -> list[Message]:
-        is_new = roster.window not in self.ledger.answered
-        report = self._reporter.answer(roster)
-        self.revision += is_new
-        return [self._sealed(report)]
+        present = self.reporter.present(call.window, held)
+        return [self._sealed(present)] if present else []
 
     def _on_keys(self, now: float, payload: bytes) -> list[Message]:
         try:
@@ -213,7 +224,6 @@ class Member:
             raise RefusedError("forged")
         self._trust(certificate)
         self.ledger.aggregator = certificate
-        self.revision += 1
         return self.greet(now)
 
     def _trust(self, certificate: AggregatorCertificate) -> None:
@@ -221,9 +231,15 @@ class Member:
         self._link_key = link_key(self._key, certificate.exchange_key, self._site, self.home)
 
     def _measure(self, now: float) -> None:
-        if self._meter:
-            for window, values in self._meter.advance(now + self._offset_s).items():
-                self.ledger.add_measurement(window, values)
+        if self._meter is None:
+            return
+        window_s = self.enrolment.timing.window_s
+        for window, metered in self._meter.advance(now + self._offset_s).items():
+            # A site that hurries its clock must not get more windows in a day than the guarantee counts.
+            ended_at = (window + 1) * window_s - self._offset_s
+            if ended_at >= self._next_end:
+                self._next_end = max(self._next_end, ended_at - 2 * MAX_SKEW_S) + window_s
+                self.reporter.keep(window, metered, self.follower.mode_since(window * window_s))
 
     def _resync_soon(self, now: float) -> None:
         self._hello_at = min(self._hello_at, now + self._rng.uniform(0.5, 1.0) * MAX_SKEW_S)
@@ -234,7 +250,7 @@ class Member:
         self._hellos[nonce] = now
         self._hello_at = now + self._rng.uniform(1.0, 1.5) * self._hello_wait_s
         self._hello_wait_s = min(_LONGEST_HELLO_WAIT_S, 2 * self._hello_wait_s)
-        return self._sealed(Hello(nonce=nonce))
+        return self._sealed(Hello(protocol=PROTOCOL, exact=self.reporter.gives_exact_sums, nonce=nonce))
 
     def _sealed(self, body: Body) -> Message:
         return Message(self._topics.from_home(self.home, body.kind), seal(body, self._site, self._link_key))

@@ -1,5 +1,6 @@
 """The enrolled homes as the running service holds them, and the keys with which it speaks to them."""
 
+from collections.abc import Iterable
 from typing import TypeVar
 
 from aggregator.service.enrolment.registry import Home, cohorts_of
@@ -7,7 +8,8 @@ from common.network.mqtt import Message
 from common.protocol.envelope import RefusedError, open_sealed, seal, sign
 from common.protocol.keyfile import KeyFile
 from common.protocol.keys import link_key
-from common.protocol.messages import Body
+from common.protocol.masking import certificates_digest
+from common.protocol.messages import Body, Certificates
 from common.protocol.topics import Topics
 
 Kind = TypeVar("Kind", bound=Body)
@@ -20,6 +22,7 @@ class EnrolledFleet:
         self.cohorts: dict[int, list[str]] = {}
         self.rated_kw = 0.0
         self._link_keys: dict[str, bytes] = {}
+        self._digests: dict[int, str] = {}
         self._sequence = 0
         self.use_keys(keys)
 
@@ -35,7 +38,7 @@ class EnrolledFleet:
             for name, key in self._link_keys.items()
             if name in homes and homes[name].key == self.homes[name].key
         }
-        self.homes, self.cohorts = homes, cohorts_of(homes)
+        self.homes, self.cohorts, self._digests = homes, cohorts_of(homes), {}
         self.rated_kw = sum(home.rated_power_kw for home in homes.values())
 
     def next_sequence(self, now: float) -> int:
@@ -49,8 +52,25 @@ class EnrolledFleet:
     def to_all(self, body: Body) -> Message:
         return Message(self.topics.to_all(body.kind), self.sign(body))
 
+    def to_cohort(self, cohort: int, kind: str, payload: bytes) -> list[Message]:
+        """The service cannot change the broker's rights, so a home that it has moved gets a copy on its own topic."""
+        members = self.cohorts.get(cohort, [])
+        topics = [self.topics.to_home(name, kind) for name in members if self.homes[name].moved]
+        if not topics or len(topics) < len(members):
+            topics.append(self.topics.to_cohort(cohort, kind))
+        return [Message(topic, payload) for topic in topics]
+
     def to_home(self, home: str, body: Body) -> Message:
         return Message(self.topics.to_home(home, body.kind), seal(body, self.site, self._link_key(home)))
+
+    def certificates(self, names: Iterable[str]) -> bytes:
+        return self.sign(Certificates(members=tuple(self.homes[name].certificate for name in sorted(names))))
+
+    def certificates_digest(self, cohort: int) -> str:
+        """What a home that holds this cohort's certificates says in its presence."""
+        if cohort not in self._digests:
+            self._digests[cohort] = certificates_digest((name, self.homes[name].key) for name in self.cohorts[cohort])
+        return self._digests[cohort]
 
     def keys_message(self) -> Message:
         return Message(self.topics.to_all("keys"), self.certificate.model_dump_json().encode())

@@ -6,16 +6,15 @@ from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
-from aggregator.service.enrolment.cohorts import regroup
 from aggregator.service.enrolment.logins import home_password, logins_of
-from aggregator.service.enrolment.registry import Home, cohorts_of, read_homes, write_homes
+from aggregator.service.enrolment.placement import UNPLACED, place
+from aggregator.service.enrolment.registry import Home, Offer, read_homes, write_homes
 from aggregator.service.site.folder import Site, read_identity
 from aggregator.service.site.store import Store
 from common.errors import InputError
 from common.protocol.enrolment import ENROLMENT_SUFFIX, REQUEST_SUFFIX, Enrolment, EnrolmentRequest, read_request
 from common.protocol.keys import HomeCertificate, shared_secret
-
-_UNPLACED = -1
+from common.protocol.messages import LATE_WINDOWS, PROTOCOL
 
 
 def enrol_files(
@@ -72,16 +71,17 @@ def enrol(
             _check_conflicts(store, homes, requests, replace)
             changed = []
             for request, certificate in zip(requests, certificates, strict=True):
-                home = homes.setdefault(request.home, Home(request.home, request.key, "", 0.0, _UNPLACED))
+                home = homes.setdefault(request.home, Home(request.home, request.key, "", 0.0, UNPLACED))
                 if home.key != request.key:
                     _revoke_key(store, home.key)
+                    home.offer = Offer.UNKNOWN
                 home.key, home.signature = certificate.key, certificate.signature
-                home.rated_power_kw = request.rated_power_kw
+                home.rated_power_kw, home.load = request.rated_power_kw, request.load
                 changed.append(home)
-            write_homes(store, [*changed, *_place(store, homes, settings.cohort_size)])
+            write_homes(store, [*changed, *place(store, homes, settings)])
             if logins:
                 logins.update(homes, entries)
-            store.announce_change()
+            _announce(store)
     # The parts were checked or made just now, and checking each signature again would double the work.
     return [
         Enrolment.model_construct(
@@ -90,6 +90,8 @@ def enrol(
             aggregator=aggregator,
             certificate=certificate,
             rated_power_kw=request.rated_power_kw,
+            load=request.load,
+            protocol=PROTOCOL,
             timing=identity.timing,
             brokers=settings.home_brokers or settings.brokers,
             username=request.home if logins else None,
@@ -121,14 +123,28 @@ def _bar(site: Site, store: Store, homes: dict[str, Home], keys: set[str]) -> No
         _revoke_key(store, key)
         store.db.execute("DELETE FROM homes WHERE key = ?", (key,))
     homes = {name: home for name, home in homes.items() if home.key not in keys}
-    write_homes(store, _place(store, homes, site.settings.cohort_size))
+    write_homes(store, place(store, homes, site.settings))
     if logins := logins_of(site, store):
         logins.update(homes, {})
+    _announce(store)
+
+
+def _announce(store: Store) -> None:
+    """The broker's rights now name every home's cohort."""
+    store.db.execute("UPDATE homes SET moved = 0 WHERE moved")
     store.announce_change()
 
 
 def _revoke_key(store: Store, key: str) -> None:
     store.db.execute("INSERT OR IGNORE INTO revoked_keys VALUES (?)", (key,))
+    for (home,) in store.db.execute("SELECT home FROM homes WHERE key = ?", (key,)).fetchall():
+        store.db.execute("DELETE FROM silent_homes WHERE home = ?", (home,))
+        # A roster of format 1 has no digest by which the service could tell that a member's key has changed.
+        store.db.execute(
+            "UPDATE cohort_windows SET digest = '' WHERE outcome = 'open' AND digest IS NULL "
+            "AND window >= (SELECT max(window) - ? FROM windows) AND instr(' ' || roster || ' ', ?)",
+            (LATE_WINDOWS + 2, f" {home} "),
+        )
 
 
 def _check_keys(requests: Sequence[EnrolmentRequest]) -> None:
@@ -156,18 +172,3 @@ def _check_conflicts(store: Store, homes: dict[str, Home], requests: Sequence[En
             raise InputError(f"home {name}: its key was revoked. It needs `zwind-thermostat init --new-key`.")
         if name in homes and homes[name].key != key and not replace:
             raise InputError(f"home {name}: is enrolled with another key. Pass --replace if the home has a new one.")
-
-
-def _place(store: Store, homes: dict[str, Home], size: int) -> list[Home]:
-    """Regroup, and return the homes that moved."""
-    cohorts = cohorts_of(homes)
-    newcomers, first_free = cohorts.pop(_UNPLACED, []), store.get("next_cohort", 0)
-    groups = regroup(cohorts, newcomers, size, first_free)
-    store.set("next_cohort", max(first_free, max(groups, default=-1) + 1))
-    moved = []
-    for cohort, members in groups.items():
-        for name in members:
-            if homes[name].cohort != cohort:
-                homes[name].cohort = cohort
-                moved.append(homes[name])
-    return moved

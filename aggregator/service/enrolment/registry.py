@@ -1,15 +1,34 @@
 """The enrolled homes, as stored."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from operator import attrgetter
 
 from aggregator.service.site.store import Store
+from common.protocol.enrolment import DEFAULT_LOAD, LoadKind
 from common.protocol.keys import HomeCertificate
+from common.protocol.messages import PROTOCOL, Offering
+
+
+class Offer(IntEnum):
+    """Which sums a home has said that it gives. It only ever rises, so a replayed message cannot push a home back."""
+
+    UNKNOWN = 0
+    EXACT = 1
+    EITHER = 2
+    NOISY = 3
+
+    @classmethod
+    def of(cls, message: Offering) -> "Offer":
+        if (message.protocol or 1) == 1:
+            return cls.EXACT
+        return cls.EITHER if message.exact else cls.NOISY
 
 
 @dataclass(slots=True)
 class Home:
-    """`position` is None until the service has sampled a threshold for the home."""
+    """`position` is None until the service has sampled a threshold for the home. `protocol` is that of its cohort."""
 
     home: str
     key: str
@@ -18,20 +37,40 @@ class Home:
     cohort: int
     position: float | None = None
     ramp: float = 0.0
+    load: LoadKind = DEFAULT_LOAD
+    protocol: int = PROTOCOL
+    offer: int = Offer.UNKNOWN
+    ordinary: bool = False
+    moved: bool = False
+    """Whether the service has changed its cohort since a command last wrote the broker's rights."""
 
     @property
     def certificate(self) -> HomeCertificate:
         return HomeCertificate(home=self.home, key=self.key, signature=self.signature)
 
 
+_COLUMNS = [field.name for field in fields(Home)]
+
+
 def read_homes(store: Store) -> dict[str, Home]:
-    rows = store.db.execute("SELECT home, key, signature, rated_power_kw, cohort, position, ramp FROM homes")
-    return {row[0]: Home(*row) for row in rows}
+    return {row[0]: Home(*row) for row in store.db.execute(f"SELECT {', '.join(_COLUMNS)} FROM homes")}
 
 
 def write_homes(store: Store, homes: Iterable[Home]) -> None:
-    rows = ((h.home, h.key, h.signature, h.rated_power_kw, h.cohort, h.position, h.ramp) for h in homes)
-    store.db.executemany("INSERT OR REPLACE INTO homes VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+    query = f"INSERT OR REPLACE INTO homes ({', '.join(_COLUMNS)}) VALUES ({', '.join('?' * len(_COLUMNS))})"
+    store.db.executemany(query, map(attrgetter(*_COLUMNS), homes))
+
+
+def write_offers(store: Store, homes: Iterable[Home]) -> None:
+    store.db.executemany("UPDATE homes SET offer = ? WHERE key = ?", ((home.offer, home.key) for home in homes))
+
+
+def set_ordinary(store: Store, cohorts: Collection[int]) -> None:
+    """Have just these cohorts run as ordinary thermostats, and go on reporting. Version 1 cohorts cannot."""
+    with store.transaction():
+        chosen = f"protocol > 1 AND cohort IN ({', '.join(str(int(cohort)) for cohort in cohorts)})"
+        store.db.execute(f"UPDATE homes SET ordinary = ({chosen}) WHERE ordinary != ({chosen})")
+        store.announce_change()
 
 
 def write_thresholds(store: Store, thresholds: Mapping[str, tuple[float, float]]) -> None:

@@ -12,9 +12,10 @@ from common.errors import InputError
 from common.network.mqtt import Broker
 from common.protocol.enrolment import BrokerUrl
 from common.protocol.messages import DEFAULT_TTL_S
+from common.protocol.noise import DEFAULT_DISCOMFORT_CLIP, DEFAULT_NOISE, MAX_NOISE
 from common.readers.documents import Section, explain, read_toml
 from common.readers.text import read_text
-from common.scenario.schema import MarkovWind, RecordedWind
+from common.scenario.schema import CostWeights, MarkovWind, RecordedWind
 
 
 def _check_topic(topic: str) -> str:
@@ -68,13 +69,18 @@ class SiteSettings(BaseSettings):
     ca_file: Path | None = None
     wind: FeedWind | ReplayedWind | ChainWind = Field(default=FeedWind(unit="kW"), discriminator="kind")
     learning: LearningTable = LearningTable()
+    cost: CostWeights = CostWeights()
     seed: int = Field(default=0, ge=0, lt=2**32)
     cohort_size: int = Field(default=24, ge=12, le=48)
     heartbeat_s: float = Field(default=60, gt=0)
     signal_ttl_s: float = Field(default=DEFAULT_TTL_S, gt=0, le=3600)
     stagger_s: float = Field(default=600, ge=0, le=3600)
     roll_call_s: float = Field(default=30, gt=0)
-    max_discomfort: float = Field(default=900, gt=0, le=1e9)
+    noise: float = Field(default=DEFAULT_NOISE, ge=0, le=MAX_NOISE)
+    max_noise: float = Field(default=16, ge=0, le=MAX_NOISE)
+    discomfort_clip: float = Field(default=DEFAULT_DISCOMFORT_CLIP, ge=1e-6, le=1e9)
+    max_discomfort: float = Field(default=100, gt=0, le=1e9)
+    wait_for_old_homes: bool = True
     keep_cohort_days: float = Field(default=30, ge=1, le=100_000)
     keep_days: float = Field(default=730, ge=1, le=100_000)
     http_host: str = "127.0.0.1"
@@ -87,6 +93,7 @@ class SiteSettings(BaseSettings):
             raise ValueError("`signal_ttl_s` must be at least twice `heartbeat_s`, or one lost signal drops the fleet")
         if self.keep_days < self.keep_cohort_days:
             raise ValueError("`keep_days` must be at least `keep_cohort_days`")
+        self.learning.weights(self.cost)
         return self
 
     @classmethod

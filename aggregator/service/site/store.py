@@ -55,6 +55,34 @@ _MIGRATIONS = [
         PRIMARY KEY (window, cohort)
     ) WITHOUT ROWID;
     """,
+    """
+    ALTER TABLE homes ADD load TEXT NOT NULL DEFAULT 'air-conditioner';
+    ALTER TABLE homes ADD protocol INTEGER NOT NULL DEFAULT 1;
+    ALTER TABLE homes ADD offer INTEGER NOT NULL DEFAULT 1;
+    ALTER TABLE homes ADD ordinary INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE homes ADD moved INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE cohort_windows ADD protocol INTEGER NOT NULL DEFAULT 1;
+    ALTER TABLE cohort_windows ADD load TEXT NOT NULL DEFAULT 'air-conditioner';
+    ALTER TABLE cohort_windows ADD mode TEXT NOT NULL DEFAULT 'guided';
+    ALTER TABLE cohort_windows ADD noise REAL NOT NULL DEFAULT 0;
+    ALTER TABLE cohort_windows ADD discomfort_clip REAL;
+    ALTER TABLE cohort_windows ADD digest TEXT;
+    ALTER TABLE cohort_windows ADD fresh_keys TEXT;
+    CREATE TABLE noisy_totals (
+        window INTEGER NOT NULL,
+        load TEXT NOT NULL,
+        mode TEXT NOT NULL,
+        cohorts INTEGER NOT NULL,
+        homes INTEGER NOT NULL,
+        rated_kw REAL NOT NULL,
+        load_kw REAL NOT NULL,
+        load_variance REAL NOT NULL,
+        discomfort REAL NOT NULL,
+        discomfort_variance REAL NOT NULL,
+        PRIMARY KEY (window, load, mode)
+    ) WITHOUT ROWID;
+    CREATE TABLE silent_homes (home TEXT PRIMARY KEY, window INTEGER NOT NULL, strikes INTEGER NOT NULL) WITHOUT ROWID;
+    """,
 ]
 
 VERSION = len(_MIGRATIONS)

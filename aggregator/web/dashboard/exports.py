@@ -15,7 +15,15 @@ from fastapi import APIRouter
 from fastapi.responses import StreamingResponse
 
 from aggregator.service.collection import history
-from aggregator.service.collection.estimates import Power, discomfort_per_home, is_scaled, slot_powers, window_power
+from aggregator.service.collection.estimates import (
+    Power,
+    SumNoise,
+    discomfort_per_home,
+    is_scaled,
+    slot_powers,
+    window_noise,
+    window_power,
+)
 from aggregator.service.site.store import Store
 from aggregator.web.dashboard.view import SiteView, SpanQuery, View
 
@@ -41,12 +49,16 @@ async def windows_csv(view: View, span: SpanQuery) -> CsvResponse:
 
     def groups(store: Store, after: int) -> Groups:
         for each in history.read_windows(store, after + 1, last):
-            figures = *window_power(each), discomfort_per_home(each), int(is_scaled(each))
+            power = window_power(each)
+            figures = *power, discomfort_per_home(each), int(is_scaled(each))
             counts = each.fleet_homes, each.homes_listed, each.homes_summed, each.cohorts, each.cohorts_complete
-            yield each.window, [(_stamp(each.window * window_s), each.window, *figures, *counts)]
+            yield (
+                each.window,
+                [(_stamp(each.window * window_s), each.window, *figures, *counts, *window_noise(each, power))],
+            )
 
     counts = "homes", "homes_online", "homes_summed", "cohorts", "cohorts_complete"
-    header = "time", "window", *Power._fields, "discomfort", "scaled", *counts
+    header = "time", "window", *Power._fields, "discomfort", "scaled", *counts, *SumNoise._fields
     return _export(view, "windows", header, groups, first - 1)
 
 
@@ -76,20 +88,21 @@ async def cohorts_csv(view: View, span: SpanQuery) -> CsvResponse:
         grid_kw = fmean(each.grid_kw) if each.grid_kw else None
         discomfort = None if each.discomfort is None else each.discomfort / len(each.roster)
         where = _stamp(each.window * window_s), each.window, each.cohort
-        return *where, str(each.outcome), len(each.roster), each.rated_kw, grid_kw, discomfort
+        terms = (each.protocol, each.load, each.mode, each.noise) if each.roster else (None,) * 4
+        return *where, str(each.outcome), len(each.roster), each.rated_kw, grid_kw, discomfort, *terms, each.load_kw
 
     def groups(store: Store, after: int) -> Groups:
         for window, cohorts in groupby(history.read_cohort_windows(store, after + 1, last), lambda each: each.window):
             yield window, map(row, cohorts)
 
     header = "time", "window", "cohort", "outcome", "homes", "rated_power_kw", "grid_kw", "discomfort"
-    return _export(view, "cohorts", header, groups, first - 1)
+    return _export(view, "cohorts", (*header, "protocol", "load", "mode", "noise", "load_kw"), groups, first - 1)
 
 
 @router.get("/homes.csv")
 async def homes_csv(view: View) -> CsvResponse:
     """A row for each enrolled home, with the threshold that it is assigned."""
-    header = "home", "cohort", "position", "ramp", "rated_power_kw"
+    header = "home", "cohort", "position", "ramp", "rated_power_kw", "load", "protocol"
 
     def groups(store: Store, after: str) -> Groups:
         for row in store.db.execute(f"SELECT {', '.join(header)} FROM homes WHERE home > ? ORDER BY home", (after,)):

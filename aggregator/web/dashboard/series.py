@@ -7,7 +7,14 @@ from collections import defaultdict
 from fastapi import HTTPException
 
 from aggregator.service.collection import history
-from aggregator.service.collection.estimates import discomfort_per_home, is_scaled, mean_of_known, window_power
+from aggregator.service.collection.estimates import (
+    discomfort_per_home,
+    is_scaled,
+    mean_of_known,
+    noise_of_mean,
+    window_noise,
+    window_power,
+)
 from aggregator.service.site.store import Store
 from aggregator.service.status import Described
 from aggregator.web.dashboard.worker import StoreWorker
@@ -19,7 +26,10 @@ SLOTS_PER_JOB = 600
 
 
 class Point(Described):
-    """Means over the step's windows that have the value. Null where none has: a gap is never filled in."""
+    """Means over the step's windows that have the value. Null where none has: a gap is never filled in.
+
+    Noise can take a figure below 0. It is left so, because clipping would bias every mean.
+    """
 
     time: float
     """The start of the step, in Unix seconds."""
@@ -28,11 +38,17 @@ class Point(Described):
     grid_kw: float | None = None
     """The homes' own grid power: an upper bound on the import."""
     load_kw: float | None = None
-    """Estimated as grid / (1 - allowance). Null when the allowance was near 1."""
+    """Estimated as grid / (1 - allowance). With exact sums, null when the allowance was near 1."""
     import_kw: float | None = None
     """Estimated as max(0, load - wind), in means over a window."""
     discomfort: float | None = None
     """Per home."""
+    load_noise_kw: float | None = None
+    """The standard deviation of the noise in `load_kw`. 0 for exact sums."""
+    import_noise_kw: float | None = None
+    """The same for `import_kw`."""
+    discomfort_noise: float | None = None
+    """The same for `discomfort`."""
     homes: float | None = None
     homes_online: float | None = None
     """Homes on a roster."""
@@ -84,7 +100,11 @@ def _stored_between(store: Store, first: int, last: int) -> tuple[int, int]:
 def _point(time: float, windows: list[history.Window]) -> Point:
     if not windows:
         return Point(time=time)
-    wind_kw, allowance, grid_kw, load_kw, import_kw = map(mean_of_known, zip(*map(window_power, windows), strict=True))
+    powers = [window_power(window) for window in windows]
+    wind_kw, allowance, grid_kw, load_kw, import_kw = map(mean_of_known, zip(*powers, strict=True))
+    load_noise, import_noise, discomfort_noise = map(
+        noise_of_mean, zip(*map(window_noise, windows, powers), strict=True)
+    )
     return Point(
         time=time,
         wind_kw=wind_kw,
@@ -93,6 +113,9 @@ def _point(time: float, windows: list[history.Window]) -> Point:
         load_kw=load_kw,
         import_kw=import_kw,
         discomfort=mean_of_known(map(discomfort_per_home, windows)),
+        load_noise_kw=load_noise,
+        import_noise_kw=import_noise,
+        discomfort_noise=discomfort_noise,
         homes=mean_of_known(window.fleet_homes for window in windows),
         homes_online=mean_of_known(window.homes_listed for window in windows),
         homes_summed=mean_of_known(window.homes_summed for window in windows),

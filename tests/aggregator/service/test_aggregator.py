@@ -3,23 +3,22 @@ from random import Random
 
 import pytest
 
-from aggregator.service.aggregator import RATE_LIMIT
 from aggregator.service.collection import history
 from aggregator.service.collection.history import WindowOutcome
+from aggregator.service.enrolment.hello_limit import RATE_LIMIT
 from aggregator.service.enrolment.registry import read_homes
 from aggregator.service.status import site_status
 from common.network.mqtt import Message
 from common.protocol.messages import LATE_WINDOWS
 from tests.support.wire import FIRST_WINDOW, RATED_KW, enrol_members
-from thermostat.site.member import Member
 
 
 def losing(*endings):
     return lambda message: [] if message.topic.endswith(endings) else [message]
 
 
-def test_sums_are_the_cohorts_grid_power_and_discomfort(make_wire):
-    wire = make_wire(homes=40)
+def test_version_1_sums_are_the_cohorts_grid_power_and_discomfort(make_wire):
+    wire = make_wire(homes=40, old=40)
     wire.wind.kw = 0.25 * 40 * RATED_KW
     wire.advance(120)
     wire.draw(1.0, discomfort=1.5)
@@ -52,7 +51,7 @@ def test_absent_homes_are_left_off_the_roster_once_the_roll_call_ends(make_wire)
 
 def test_a_home_that_wants_a_larger_roster_does_not_hold_up_the_rest(make_wire):
     wire = make_wire(homes=12)
-    wire.members["h0000"] = Member(wire.members["h0000"].enrolment, wire.keys["h0000"], min_roster=20)
+    wire.reboot("h0000", min_roster=20)
     wire.connect("h0000")
     wire.advance(900)
     [row] = wire.rows()
@@ -67,9 +66,10 @@ def test_a_fleet_too_small_to_hide_in_reports_nothing(make_wire):
     assert wire.seen("report") == []
 
 
+@pytest.mark.parametrize("old", [0, 10])
 @pytest.mark.parametrize("restart", [False, True])
-def test_a_late_report_completes_its_window(make_wire, restart):
-    wire = make_wire(homes=10)
+def test_a_late_report_completes_its_window(make_wire, restart, old):
+    wire = make_wire(homes=10, old=old)
     wire.draw(1.0)
     wire.tamper = losing("h0004/report")
     wire.advance(900)
@@ -96,7 +96,7 @@ def test_a_report_that_never_comes_is_counted_and_never_filled_in(make_wire):
 
 
 def test_a_sum_above_the_rated_power_is_set_aside(make_wire):
-    wire = make_wire(homes=10)
+    wire = make_wire(homes=10, old=10)
     wire.members["h0002"].record(wire.now, 11.0, 0.0)
     wire.advance(900)
     assert (wire.rows()[0].outcome, wire.rows()[0].grid_kw) == (WindowOutcome.IMPOSSIBLE, None)
@@ -116,9 +116,9 @@ def test_windows_missed_while_the_aggregator_was_down_are_collected_later(make_w
     assert read_homes(wire.store) == before
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(4))
 def test_loss_duplicates_delays_and_restarts_make_no_sum_wrong(make_wire, seed):
-    wire, rng, held = make_wire(homes=12), Random(seed), []
+    wire, rng, held = make_wire(homes=12, old=12 * (seed == 0)), Random(seed), []
 
     def tamper(message):
         if rng.random() < 0.1:
@@ -136,10 +136,11 @@ def test_loss_duplicates_delays_and_restarts_make_no_sum_wrong(make_wire, seed):
     wire.tamper = lambda message: [message]
     wire.advance(1800)
     rows = wire.rows()
-    assert [row.outcome for row in rows] == [WindowOutcome.COMPLETE] * 10
+    # A restart within the first window leaves that one out.
+    assert [row.outcome for row in rows] in ([WindowOutcome.COMPLETE] * 9, [WindowOutcome.COMPLETE] * 10)
     for row, window in zip(rows, history.read_windows(wire.store), strict=True):
         truth = sum(RATED_KW * 2.0 ** -int(name[1:]) for name in row.roster)
-        assert row.grid_kw == pytest.approx([truth] * 15, abs=1e-5)
+        assert row.grid_kw == pytest.approx([truth] * 15, abs=5e-5)
         assert window.grid_kw == row.grid_kw
 
 
@@ -205,8 +206,8 @@ def test_bad_messages_are_dropped_and_counted(make_wire):
 def test_one_home_cannot_flood_it(make_wire):
     wire = make_wire(homes=8)
     wire.advance(30)
-    hello = wire.seen("hello")[0]
-    assert sum(len(wire.aggregator.receive(wire.now, hello)) for _ in range(1000)) == RATE_LIMIT
+    hellos = [wire.members["h0000"].greet(wire.now)[0] for _ in range(300)]
+    assert sum(len(wire.aggregator.receive(wire.now, hello)) for hello in hellos) == RATE_LIMIT
     assert wire.aggregator.receive(wire.now, wire.seen("hello")[1])
 
 

@@ -14,7 +14,7 @@ from thermostat.site.link import SiteLink
 
 
 def test_nothing_but_hello_leaves_until_the_ledger_is_on_disk(make_wire, broker, tmp_path):
-    wire = make_wire(homes=8)
+    wire = make_wire(homes=8, old=8)
     wire.tamper = lambda message: [] if message.topic.endswith("roll-call") else [message]
     wire.advance(900)
     fleet, path, heard = wire.aggregator.fleet, tmp_path / "gone" / "ledger.json", []

@@ -8,7 +8,7 @@ from common.protocol.keyfile import KeyFile
 from common.protocol.keys import AggregatorCertificate, HomeCertificate, public_key_of
 from common.protocol.messages import LATE_WINDOWS, Roster, Signal
 from tests.support.wire import FIRST_WINDOW
-from thermostat.site.ledger import Ledger
+from thermostat.site.ledger import Measurement
 from thermostat.site.member import Member
 
 HOME = "h0000"
@@ -16,11 +16,13 @@ HOME = "h0000"
 
 @pytest.fixture
 def wire(make_wire):
-    """Twelve homes under a steady wind that have measured a window, and have heard no roll call."""
-    wire = make_wire(homes=12)
+    """Twelve homes on version 1 under a steady wind that have measured a window, and have heard no roll call."""
+    wire = make_wire(homes=12, old=12)
     wire.wind.kw = 30.0
     wire.tamper = lambda message: [] if message.topic.endswith("roll-call") else [message]
     wire.advance(900)
+    wire.reboot(HOME)
+    wire.connect(HOME)
     return wire
 
 
@@ -40,19 +42,12 @@ def refusal(wire, message, member=None):
     return reason
 
 
-def restarted(wire, **options):
-    old = wire.members[HOME]
-    ledger = Ledger.model_validate_json(old.ledger.model_dump_json())
-    wire.members[HOME] = Member(old.enrolment, wire.keys[HOME], ledger=ledger, **options)
-    return wire.members[HOME]
-
-
 def test_a_window_is_answered_for_one_roster_only_also_after_a_restart(wire):
     first, second = roster(wire, range(9)), roster(wire, range(8))
     report = wire.members[HOME].receive(wire.now, first)
     assert len(report) == 1
     assert refusal(wire, second) == "second roster"
-    member = restarted(wire)
+    member = wire.reboot(HOME)
     assert refusal(wire, second) == "second roster"
     assert member.receive(wire.now, first) == report
 
@@ -64,7 +59,7 @@ def test_a_window_stays_closed_after_the_ledger_has_forgotten_it(wire):
         wire.advance(900, step_s=900)
     assert FIRST_WINDOW not in member.ledger.answered
     # Even a site clock that is wound back, so that the window is measured again, does not reopen it.
-    member.ledger.add_measurement(FIRST_WINDOW, [0] * 16)
+    member.ledger.add_measurement(FIRST_WINDOW, Measurement(exact=[0] * 16))
     assert refusal(wire, roster(wire, range(8))) == "window not measured"
 
 
@@ -83,7 +78,7 @@ def test_a_bad_roster_is_refused_and_does_not_use_up_the_window(wire):
 
 
 def test_a_home_keeps_to_its_own_least_roster(wire):
-    restarted(wire, min_roster=11)
+    wire.reboot(HOME, min_roster=11)
     assert refusal(wire, roster(wire, range(10))) == "roster too small"
 
 
@@ -106,7 +101,7 @@ def test_a_recording_cannot_steer_a_home_that_has_just_booted(wire):
     welcome = next(message for message in wire.seen("assignment") if HOME in message.topic)
     wire.wind.kw = 0.0
     wire.advance(60)
-    member = restarted(wire)
+    member = wire.reboot(HOME)
     member.greet(wire.now)
     assert refusal(wire, welcome) == "replayed"
     assert refusal(wire, windy) == "age unknown"
@@ -116,7 +111,7 @@ def test_a_recording_cannot_steer_a_home_that_has_just_booted(wire):
 
 
 def test_site_time_needs_no_wall_clock(wire):
-    member, boot = restarted(wire), 12.0
+    member, boot = wire.reboot(HOME), 12.0
     [hello] = member.greet(boot)
     member.receive(boot + 2, wire.aggregator.receive(wire.now, hello)[0])
     assert member.guidance(boot + 899).allowance == 0.5

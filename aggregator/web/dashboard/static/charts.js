@@ -86,6 +86,18 @@ export function drawHistory({ step_s: stepS, points }, status) {
       mode: "lines", line: { width: 0 }, fill: "toself", fillcolor: colour(tone, 0.14), hoverinfo: "skip", showlegend: false,
     };
   };
+  // Two standard deviations either side. Like the line, it may go below 0.
+  const band = (y, noise, tone) => {
+    const runs = [[]];
+    y.forEach((value, at) => (value !== null && noise[at] ? runs.at(-1).push(at) : runs.push([])));
+    const edge = (run, side) => run.map((at) => [x[at], y[at] + 2 * side * noise[at]]);
+    const outline = runs.filter((run) => run.length).flatMap((run) => [...edge(run, 1), ...edge(run, -1).reverse(), [null, null]]);
+    return {
+      name: "Noise", x: outline.map((corner) => corner[0]), y: outline.map((corner) => corner[1]),
+      mode: "lines", line: { width: 0 }, fill: "toself", fillcolor: colour(tone, 0.18), hoverinfo: "skip", showlegend: false,
+    };
+  };
+  const isNoisy = points.some((point) => point.load_noise_kw || point.discomfort_noise);
   const watts = `%{y:,.${status.rated_power_kw / unit.kw < 1000 ? 1 : 0}f} ${unit.name}`;
   const powerAxis = { ticksuffix: ` ${unit.name}`, tickformat: ",~g" };
 
@@ -105,19 +117,24 @@ export function drawHistory({ step_s: stepS, points }, status) {
     },
   });
 
-  const imported = column("import_kw", unit.kw);
+  const imported = column("import_kw", unit.kw), load = column("load_kw", unit.kw);
   const basis = points.map((point) => (point.scaled ? ` (scaled up from ${Math.round(point.homes_summed)} homes)` : ""));
   draw("import-chart", [
-    shade(imported, "import"),
+    ...(isNoisy ? [
+      band(load, column("load_noise_kw", unit.kw), "muted"),
+      { ...band(imported, column("import_noise_kw", unit.kw), "import"), showlegend: true, legendrank: 2000 },
+    ] : [shade(imported, "import")]),
     { ...line("Import", imported, "import", `${watts}%{text}`), text: basis },
     line("Upper bound", column("grid_kw", unit.kw), "import", watts, { width: 1.2, dash: "dot" }),
-    line("Load", column("load_kw", unit.kw), "muted", watts, { width: 1.2 }),
+    line("Load", load, "muted", watts, { width: 1.2 }),
   ], { xaxis, empty, yaxis: powerAxis });
 
   const small = { ...xaxis, nticks: 5 }, discomfort = column("discomfort");
-  draw("discomfort-chart", [shade(discomfort, "discomfort"), line("Discomfort", discomfort, "discomfort", "%{y:.4f} °C²")], {
+  const under = isNoisy ? band(discomfort, column("discomfort_noise"), "discomfort") : shade(discomfort, "discomfort");
+  const spanned = [...discomfort, ...under.y];
+  draw("discomfort-chart", [under, line("Discomfort", discomfort, "discomfort", "%{y:.4f} °C²")], {
     // The least range keeps a trace of discomfort from looking like a crisis.
-    xaxis: small, empty, yaxis: { range: [0, 1.08 * Math.max(0.01, most(discomfort))], nticks: 4 },
+    xaxis: small, empty, yaxis: { range: [1.08 * Math.min(0, ...spanned), 1.08 * Math.max(0.01, most(spanned))], nticks: 4 },
   });
 
   // The newest window is still being collected, and would show as a dip that is not there.

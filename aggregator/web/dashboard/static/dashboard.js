@@ -8,7 +8,7 @@ import { Refusal, read, signOut } from "./service.js";
 const POLL_S = 2, LOST_AFTER_S = 10, MAX_PLANS = 1000;
 const ALARM_TITLES = {
   service: "Service", broker: "No broker", store: "The store refuses writes", wind: "No wind reading", clock: "Clock",
-  windows: "Missing sums", sums: "Impossible sums", released: "Emergency release",
+  windows: "Missing sums", sums: "Impossible sums", silent: "Silent homes", released: "Emergency release",
 };
 const GRAVE_ALARMS = ["service", "broker", "store", "released"];
 
@@ -71,8 +71,10 @@ function showTiles() {
     const isOld = (status.time ?? seconds()) - last.end > 12 * 3600;
     const when = `${(isOld ? dateAndTime : timeOfDay)(last.end - status.window_s)}–${timeOfDay(last.end)}`;
     const scaled = last.homes_summed < last.homes ? `, scaled up from ${counted(last.homes_summed, "home")}` : "";
-    tile("import", power(last.import_kw, unit), unit.name, `${when}, at most ${power(last.grid_kw, unit)}\u00a0${unit.name}${scaled}`);
-    tile("discomfort", fixed(status.discomfort, 3), "°C²", `${when}, per home`);
+    const bound = last.import_noise_kw ? `noise ±${power(2 * last.import_noise_kw, unit)}` : `at most ${power(last.grid_kw, unit)}`;
+    const noise = last.discomfort_noise ? `, noise ±${fixed(2 * last.discomfort_noise, 3)}` : "";
+    tile("import", power(last.import_kw, unit), unit.name, `${when}, ${bound}\u00a0${unit.name}${scaled}`);
+    tile("discomfort", fixed(status.discomfort, 3), "°C²", `${when}, per home${noise}`);
   } else {
     for (const id of ["import", "discomfort"]) tile(id, UNKNOWN, "", "no recent sum");
   }
@@ -112,6 +114,8 @@ async function showHistory(history) {
   const scaled = settled.filter((point) => point.scaled).length, gaps = settled.filter((point) => point.grid_kw === null).length;
   fill(element("step"), `${duration(stepS)} means`);
   fill(element("basis"),
+    points.some((point) => point.load_noise_kw) ? "Homes add noise to their sums. The bands hold the truth 19 times in 20. " : "",
+    status.homes_exact ? `${counted(status.homes_exact, "home")} on version 1 of the protocol, with exact sums. ` : "",
     scaled ? `${figure(scaled)} of ${counted(points.length, "point")} scaled up from the complete cohorts. ` : "",
     gaps ? `${counted(gaps, "point")} without a sum left blank.` : "");
   await loadPlotly();

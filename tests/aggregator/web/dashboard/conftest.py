@@ -25,7 +25,8 @@ def wire(tmp_path):
 def lived(tmp_path_factory):
     """24 homes of 5 kW in two cohorts, after four windows from `first_window`.
 
-    In each, the wind is 30 kW and half of the compressors run, which is 60 kW. The first two windows are whole.
+    In each, the wind is 30 kW and half of the compressors run, which is 60 kW. The sums have no noise.
+    The first two windows are whole.
     The third has the sum of one cohort only, and the fourth has none.
     """
     wire = Wire(tmp_path_factory.mktemp("lived"), homes=24, name=MARKUP, token=TOKEN, cohort_size=12, stagger_s=0)
@@ -36,7 +37,7 @@ def lived(tmp_path_factory):
     wire.advance(59)
     wire.advance(840, 60)
     wire.first_window = int(wire.now // 900)
-    for silent in ([], [], second[:1], [first[0], second[0]]):
+    for silent in ([], [], second[:1], [first[0], second[1]]):
         for name, member in wire.members.items():
             member.record(wire.now, float(name in running), 0.25)
         wire.tamper = lambda message, silent=silent: (
