@@ -37,7 +37,7 @@ def lived(tmp_path_factory):
     wire.advance(59)
     wire.advance(840, 60)
     wire.first_window = int(wire.now // 900)
-    for silent in ([], [], second[:1], [first[0], second[1]]):
+    for silent in ([], [], second[:1], [first[0], *second[:2]]):
         for name, member in wire.members.items():
             member.record(wire.now, float(name in running), 0.25)
         wire.tamper = lambda message, silent=silent: (
