@@ -11,6 +11,7 @@ from common.errors import InputError
 from common.process.terminal import JsonFlag, print_json
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
+_LISTS = ("file", "column", "where", "missing", "time_column", "sheet", "member")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -19,42 +20,58 @@ def _option(metavar: str, text: str) -> Any:
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="A CSV, text, xlsx, xls, EPW or TMY3 file.", show_default=False)],
+    file: Annotated[
+        list[Path],
+        typer.Argument(
+            help="A CSV, text, xlsx, xls, EPW, TMY3, SRW or zip file. Several are joined.", show_default=False
+        ),
+    ],
     column: Annotated[
         list[str] | None, _option("NAME", "A unique part of the column's name, or #3. Repeat it to add columns up.")
     ] = None,
     where: Annotated[
         list[str] | None, _option("COLUMN=LABEL", "Keep the rows with this label. Labels of one column are added up.")
     ] = None,
-    timezone: Annotated[str | None, _option("ZONE", "The file's clock: America/Chicago, UTC-6.")] = None,
-    unit: Annotated[str | None, _option("UNIT", "W, kW, MW, Wh, kWh, MWh, C, F, m/s, km/h, mph, kn.")] = None,
+    timezone: Annotated[list[str] | None, _option("ZONE", "The file's clock: America/Chicago, UTC-6.")] = None,
+    unit: Annotated[list[str] | None, _option("UNIT", "W, kW, MW, Wh, kWh, MWh, C, F, m/s, km/h, mph, kn.")] = None,
     scale: Annotated[
-        float | None, _option("FACTOR", "Multiply the values: 0.1 for tenths, -1 to turn the sign.")
+        list[float] | None, _option("FACTOR", "Multiply the values: 0.1 for tenths, -1 to turn the sign.")
     ] = None,
     cumulative: Annotated[bool | None, _option("", "The energy is a meter's running total.")] = None,
     missing: Annotated[list[str] | None, _option("TEXT", "One more way in which the file says 'no reading'.")] = None,
-    decimal: Annotated[str | None, _option(".|,", "The decimal mark.")] = None,
+    decimal: Annotated[list[str] | None, _option(".|,", "The decimal mark.")] = None,
     time_column: Annotated[
         list[str] | None, _option("NAME", "The time column. Repeat it for date and time, or year, month, day, hour.")
     ] = None,
-    time_format: Annotated[str | None, _option("PATTERN", "A strptime pattern, such as '%Y.%j %H%M'.")] = None,
-    date_order: Annotated[str | None, _option("dmy|mdy|ymd", "The order of day, month and year.")] = None,
-    time_marks: Annotated[str | None, _option("start|end", "Which end of its interval a time marks.")] = None,
-    step_s: Annotated[float | None, _option("SECONDS", "The length of one interval.")] = None,
+    time_format: Annotated[list[str] | None, _option("PATTERN", "A strptime pattern, such as '%Y.%j %H%M'.")] = None,
+    date_order: Annotated[list[str] | None, _option("dmy|mdy|ymd", "The order of day, month and year.")] = None,
+    time_marks: Annotated[list[str] | None, _option("start|end", "Which end of its interval a time marks.")] = None,
+    step_s: Annotated[list[float] | None, _option("SECONDS", "The length of one interval.")] = None,
     typical_year: Annotated[bool | None, _option("", "The file stands for any year.")] = None,
     duplicates: Annotated[
-        str | None, _option("first|last|mean|sum", "What to do with different readings for one time.")
+        list[str] | None, _option("first|last|mean|sum", "What to do with different readings for one time.")
     ] = None,
-    max_gap_s: Annotated[float | None, _option("SECONDS", "The longest gap that counts as short (10800).")] = None,
-    encoding: Annotated[str | None, _option("NAME", "The text encoding, such as cp1250.")] = None,
-    delimiter: Annotated[str | None, _option("CHARACTER", "What stands between columns; also tab or space.")] = None,
-    sheet: Annotated[str | None, _option("NAME", "The workbook's sheet.")] = None,
-    header_row: Annotated[int | None, _option("ROW", "The row of column names, from 1; 0 if there is none.")] = None,
+    max_gap_s: Annotated[
+        list[float] | None, _option("SECONDS", "The longest gap that counts as short (10800).")
+    ] = None,
+    encoding: Annotated[list[str] | None, _option("NAME", "The text encoding, such as cp1250.")] = None,
+    delimiter: Annotated[
+        list[str] | None, _option("CHARACTER", "What stands between columns; also tab or space.")
+    ] = None,
+    sheet: Annotated[list[str] | None, _option("NAME", "A sheet of the workbook. Repeat it to join several.")] = None,
+    member: Annotated[
+        list[str] | None, _option("NAME", "A file in the zip archive, or a pattern such as '2024*'.")
+    ] = None,
+    header_row: Annotated[
+        list[int] | None, _option("ROW", "The row of column names, from 1; 0 if there is none.")
+    ] = None,
     power_curve: Annotated[
-        str | None, _option("FILE|generic", "Turn wind speed into power by a table of m/s and kW.")
+        list[str] | None, _option("FILE|generic", "Turn wind speed into power by a table of m/s and kW.")
     ] = None,
-    hub_height_m: Annotated[float | None, _option("METRES", "Raise the wind speed to this height.")] = None,
-    measured_height_m: Annotated[float | None, _option("METRES", "The height of the measurement (10).")] = None,
+    hub_height_m: Annotated[list[float] | None, _option("METRES", "Raise the wind speed to this height.")] = None,
+    measured_height_m: Annotated[
+        list[float] | None, _option("METRES", "The height of the measurement (as named, or 10).")
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Show what zwind understands of a wind or weather file.
@@ -68,7 +85,8 @@ def command(
     from common.readers.series.summary import summarize
     from common.readers.source import SeriesSource
 
-    source = validate(SeriesSource, keys | {"where": _filters(where or [])}, file)
+    keys |= {key: _only(key, given) for key, given in keys.items() if isinstance(given, list) and key not in _LISTS}
+    source = validate(SeriesSource, keys | {"where": _filters(where or [])}, file[0])
     summary = summarize(read_file(source), source)
     if json:
         print_json(summary)
@@ -77,6 +95,14 @@ def command(
             print(f"{label:<10}{text}")
     for warning in summary["warnings"]:
         print(f"warning: {warning}.", file=sys.stderr)
+
+
+def _only(key: str, given: list[Any]) -> Any:
+    """Every option is parsed as a list, because otherwise the last of two would win without a word."""
+    if len(set(given)) > 1:
+        values = " and ".join(map(repr, dict.fromkeys(given)))
+        raise InputError(f"--{key.replace('_', '-')} is given as {values}, but takes one value. Give it once.")
+    return given[0]
 
 
 def _filters(where: list[str]) -> dict[str, list[str]]:
@@ -91,19 +117,27 @@ def _filters(where: list[str]) -> dict[str, list[str]]:
 
 def _lines(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     unit, gaps = summary["unit"], summary["gaps"]
-    layout = [summary["format"], f"sheet {summary['sheet']!r}" if summary["sheet"] else summary["encoding"]]
+    sheet = f"sheet {summary['sheet']!r}" if len(summary["pieces"]) == 1 else "sheets"
+    layout = [summary["format"], sheet if summary["sheet"] else summary["encoding"]]
     if summary["delimiter"]:
         layout.append(f"parted by {_DELIMITERS.get(summary['delimiter'], summary['delimiter'])}")
     layout.append("decimal comma" if summary["decimal"] == "," else "decimal point")
     if summary["header_row"]:
         layout.append(f"header in row {summary['header_row']}")
     yield "file", summary["file"]
+    if len(pieces := summary["pieces"]) > 1:
+        names = [piece["name"] for piece in pieces]
+        yield (
+            "joined",
+            f"{len(names):,} pieces: {'; '.join(names if len(names) < 5 else [*names[:2], '...', names[-1]])}",
+        )
     yield "layout", ", ".join(layout)
     others = [name for name in summary["columns"] if name not in (*summary["column"], *summary["time_column"])]
     yield "column", " + ".join(summary["column"])
     if others:
         yield "unused", "; ".join(others[:8]) + (f"; and {len(others) - 8} more" if len(others) > 8 else "")
     origin = f", from {summary['file_unit']}" if summary["file_unit"] not in (unit, None) else ""
+    origin += f", the cells times {summary['scale']:g}" if summary["scale"] != 1 else ""
     yield "unit", f"{unit or 'not stated'}{origin}{' on a meter' if summary['cumulative'] else ''}"
     order = f", {_ORDERS[summary['date_order']]}" if summary["date_order"] else ""
     yield "time", f"{' + '.join(summary['time_column'])}{order}, at the {summary['time_marks']} of each interval"

@@ -60,6 +60,13 @@ def split_rows(text: str, delimiter: str, source: object) -> Iterator[Row]:
         ) from None
 
 
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The cells of one line on its own."""
+    if delimiter == SPACE:
+        return line.split()
+    return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
+
+
 def _lines(text: str) -> Iterator[str]:
     """The lines, with their ends, split a block at a time so that a large file is not held twice."""
     start = 0
@@ -78,7 +85,7 @@ def _unwrapped(line: str) -> str:
 
 
 def _sets_a_number_apart(line: str, mark: str) -> bool:
-    cells = line.split() if mark == SPACE else next(csv.reader([line], delimiter=mark, skipinitialspace=True))
+    cells = split_line(line, mark)
     if len(cells) < 2 or (mark == "," and _TIME_THEN_NUMBER.search(cells[0])):
         return False
     return any(map(is_number, cells))

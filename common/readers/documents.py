@@ -4,7 +4,7 @@ import difflib
 import json
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -15,6 +15,8 @@ from common.readers.text import read_text
 
 MAX_DOCUMENT_BYTES = 4_000_000
 
+_DEEPEST_TABLE = 4
+_WRONG_WORD = ("literal_error", "union_tag_invalid")
 _OUTSIDE_STRINGS = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\u00a0""")
 _TOML_SLIPS = (
     (r"[\u201c-\u201e\u2018\u2019]", 'Replace its curly quotation marks with straight ones (").'),
@@ -60,9 +62,51 @@ def read_json(path: Path, *, max_bytes: int = MAX_DOCUMENT_BYTES) -> Any:
 def validate(model: type[Model], data: Any, source: object, context: Mapping[str, Any] | None = None) -> Model:
     """Check `data` against `model`. `source` names the document in the error."""
     try:
-        return model.model_validate(data, context=context)
+        return in_any_case(lambda keys: model.model_validate(keys, context=context), data)
     except ValidationError as error:
         raise InputError(explain(error, source, data, _known_keys(model))) from None
+
+
+def in_any_case(build: Callable[[Any], Model], data: Any) -> Model:
+    """`build(data)`, where a value that must be one of a few words, as that of `kind` is, may have any letter case."""
+    # A table is looked into only once its `kind` is known, so it takes a round for each level.
+    for _ in range(_DEEPEST_TABLE):
+        try:
+            return build(data)
+        except ValidationError as error:
+            if not (problems := [problem for problem in error.errors() if problem["type"] in _WRONG_WORD]):
+                raise
+            data = _copied(data, _DEEPEST_TABLE + 2)
+            if not sum(_recase(data, problem) for problem in problems):
+                raise
+    return build(data)
+
+
+def _copied(data: Any, depth: int) -> Any:
+    if depth and isinstance(data, dict):
+        return {key: _copied(value, depth - 1) for key, value in data.items()}
+    return [_copied(value, depth - 1) for value in data] if depth and isinstance(data, list) else data
+
+
+def _recase(data: Any, problem: Mapping[str, Any]) -> bool:
+    """Give the value that `problem` is about the spelling that was expected, if only its case differs."""
+    context, location = problem.get("ctx", {}), problem["loc"]
+    if problem["type"] == "union_tag_invalid":
+        location, expected = (*location, context["discriminator"].strip("'")), context["expected_tags"]
+    else:
+        expected = context["expected"]
+    holder, key = None, None
+    for step in location:
+        # Between the keys stand the tags of unions, which are not in the document.
+        if (isinstance(data, dict) and step in data) or (isinstance(data, list) and step in range(len(data))):
+            holder, key, data = data, step, data[step]
+    if holder is None or key is None or not isinstance(data, str):
+        return False
+    spellings = [word for word in re.findall(r"'([^']*)'", expected) if word.lower() == data.strip().lower()]
+    if len(spellings) != 1 or spellings[0] == data:
+        return False
+    holder[key] = spellings[0]
+    return True
 
 
 def load_toml(model: type[Model], path: Path) -> Model:
@@ -120,7 +164,7 @@ def _key(location: tuple[int | str, ...], data: Any, is_missing: bool) -> str:
     parts = []
     for depth, step in enumerate(location):
         is_last = depth == len(location) - 1
-        if isinstance(data, Mapping) and step == data.get("kind") and not is_last:
+        if isinstance(data, Mapping) and step == _kind(data) and not is_last:
             continue
         if isinstance(data, Mapping) and step in data:
             parts.append(f".{step}")
@@ -129,5 +173,9 @@ def _key(location: tuple[int | str, ...], data: Any, is_missing: bool) -> str:
             parts.append(f"[{step}]")
             data = data[step]
         elif isinstance(data, Mapping) and is_last and not str(step).startswith("<"):
-            parts.append("" if step == data.get("kind") and not is_missing else f".{step}")
+            parts.append("" if step == _kind(data) and not is_missing else f".{step}")
     return "".join(parts).lstrip(".")
+
+
+def _kind(table: Mapping[Any, Any]) -> str:
+    return str(table.get("kind")).strip().lower()

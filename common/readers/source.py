@@ -1,11 +1,14 @@
 """Where a series comes from, and how to read it."""
 
+import os
+import re
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from common.errors import InputError
 from common.readers.documents import Section, folder_of
 
 GENERIC_CURVE = "generic"
@@ -25,6 +28,8 @@ class SeriesSource(Section):
     """A file and the user's overrides of what the reader would guess. docs/data.md describes each key."""
 
     file: Path
+    """A path, or a pattern such as `wind/2024-*.csv`. Of a list, the first; the others go to `more_files`."""
+    more_files: list[Path] = Field(default_factory=list)
     origin: str | None = Field(default=None, max_length=500)
     column: Names | None = None
     where: dict[str, Names] = Field(default_factory=dict)
@@ -48,12 +53,56 @@ class SeriesSource(Section):
 
     encoding: str | None = None
     delimiter: str | None = None
-    sheet: Annotated[str, BeforeValidator(_as_text)] | None = None
+    sheet: Names | None = None
+    member: Names | None = None
     header_row: int | None = Field(default=None, ge=0, le=100_000)
 
     power_curve: Path | list[tuple[float, float]] | None = None
     hub_height_m: float | None = Field(default=None, ge=1, le=1000)
     measured_height_m: float = Field(default=10, ge=1, le=1000)
+
+    def paths(self) -> list[Path]:
+        """Every file, with the patterns expanded."""
+        return list(dict.fromkeys(path for file in (self.file, *self.more_files) for path in self._expanded(file)))
+
+    def in_folder(self, folder: Path) -> Self:
+        """The source with its relative paths taken from `folder`."""
+        update: dict[str, object] = {
+            "file": folder / self.file,
+            "more_files": [folder / one for one in self.more_files],
+        }
+        if isinstance(self.power_curve, Path) and str(self.power_curve) != GENERIC_CURVE:
+            update["power_curve"] = folder / self.power_curve
+        return self.model_copy(update=update)
+
+    def _expanded(self, file: Path) -> list[Path]:
+        if not re.search(r"[*?]", str(file)) or os.path.lexists(file):
+            return [file]
+        try:
+            # The name of a folder that exists is no pattern, whatever brackets it has.
+            folder = next((parent for parent in file.parents if parent.is_dir()), Path())
+            found = [path for path in folder.glob(str(file.relative_to(folder))) if path.is_file()]
+        except (OSError, ValueError):
+            found = []
+        # Spreadsheets and file managers leave hidden files beside those that they open.
+        if found := sorted(path for path in found if not path.name.startswith((".", "~$"))):
+            return found
+        remedy = f"Get the files from {self.origin}" if self.origin else "Check the path"
+        raise InputError(f"{file}: no file fits this pattern. {remedy}.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _split_files(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and isinstance(files := keys.get("file"), list | tuple):
+            if not files or keys.get("more_files"):
+                raise ValueError("list one or more paths in `file`, and leave out `more_files`")
+            return keys | {"file": files[0], "more_files": list(files[1:])}
+        return keys
+
+    @field_validator("more_files")
+    @classmethod
+    def _all_beside_the_document(cls, files: list[Path], info: ValidationInfo) -> list[Path]:
+        return [cls._beside_the_document(file, info) for file in files]
 
     @field_validator("file")
     @classmethod
@@ -66,7 +115,7 @@ class SeriesSource(Section):
     @field_validator("delimiter")
     @classmethod
     def _one_character(cls, delimiter: str | None) -> str | None:
-        delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter)
+        delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get((delimiter or "").lower(), delimiter)
         if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n\0'):
             raise ValueError('give one character, "tab" or "space"')
         return delimiter
@@ -77,7 +126,7 @@ class SeriesSource(Section):
         cls, curve: Path | list[tuple[float, float]] | None, info: ValidationInfo
     ) -> Path | list[tuple[float, float]] | None:
         if isinstance(curve, Path):
-            return curve if str(curve) == GENERIC_CURVE else cls._beside_the_document(curve, info)
+            return Path(GENERIC_CURVE) if str(curve).lower() == GENERIC_CURVE else cls._beside_the_document(curve, info)
         if curve is not None and (len(curve) < 2 or any(low[0] >= high[0] for low, high in pairwise(curve))):
             raise ValueError("give at least two pairs of [m/s, kW], with rising speeds")
         return curve

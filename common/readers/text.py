@@ -51,7 +51,7 @@ def decode(raw: bytes, source: object, encoding: str | None = None, expected: Se
     try:
         text = raw.decode(encoding or "utf-8")
     except LookupError:
-        raise InputError(f"{source}: {encoding!r} is no text encoding. Use a name such as utf-8 or cp1252.") from None
+        raise InputError(f"{source}: {encoding!r} is no text encoding. Give a name such as utf-8 or cp1252.") from None
     except UnicodeError:
         if encoding:
             raise InputError(f"{source}: not valid {encoding} text. Save it again as UTF-8.") from None

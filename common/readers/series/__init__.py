@@ -1,8 +1,9 @@
 """Read a series of power, temperature or irradiance from a file as its publisher exported it.
 
-The stages, one module each: `files` and `workbooks` give rows, `layout`, `weather_formats` and `day_rows` a table,
-`selection` and `time_columns` its columns, `values` and `units` numbers, `stamps`, `labels` and `clock` instants,
-`steps` intervals. `reading` runs them, and `sampling` makes the result a function of time.
+The stages: `files`, `archives` and `workbooks` give rows; `layout`, `weather_formats`, `stacked`, `wide` and `undated`
+tables; `pieces`, `selection` and `time_columns` their columns; `rows`, `values` and `stated_units` numbers; `stamps`,
+`labels`, `stated_zones` and `clock` instants; `merging` and `steps` intervals. `reading` runs them, and `sampling`
+makes the result a function of time.
 """
 
 import logging

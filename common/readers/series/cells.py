@@ -1,9 +1,11 @@
 """The cells of a file, before anything is known of what they mean."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from common.readers.delimited import Row
+
+TAIL_ROWS = 60
 
 
 @dataclass(frozen=True)
@@ -15,3 +17,8 @@ class CellGrid:
     encoding: str | None = None
     delimiter: str | None = None
     sheet: str | None = None
+    member: str | None = None
+    """Its name inside a zip archive."""
+    tail: Sequence[list[str]] = ()
+    """The last rows, among which a legend may stand."""
+    warnings: Sequence[str] = ()

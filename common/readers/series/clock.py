@@ -77,6 +77,16 @@ def to_instants(labels: Labels, values: Floats, zones: Zones, yearless: bool) ->
     return _instants(best[1], best[2], wall_s, present)
 
 
+def zone_that_repeats(wall_s: float, marks_end: bool) -> str | None:
+    """A zone whose clocks show this time twice, if there is a common one."""
+    moments = [moment_at(wall_s - shift_s, dt.UTC) for shift_s in ((0, 1) if marks_end else (0,))]
+    for name in _RULES:
+        for moment in (moment.replace(tzinfo=ZoneInfo(name)) for moment in moments):
+            if moment.timestamp() < moment.replace(fold=1).timestamp():
+                return name
+    return None
+
+
 def _instants(epoch_s: Floats, clock: FileClock, wall_s: Floats, present: Mask) -> Instants:
     warnings = [clock.warning] if clock.warning else []
     if (skipped := wall_s[present & np.isnan(epoch_s)]).size:

@@ -111,7 +111,9 @@ def _figures(cells: Sequence[str]) -> Floats:
     """Numbers that count time. They have no thousands marks, and a letter may flag the repeated hour."""
     known = {}
     for cell in dict.fromkeys(cells):
-        match = re.fullmatch(r"(?:HE? ?)?(\d{1,19}(?:[.,]\d*)?(?:[eE][-+]?\d\d?)?) ?[*A-Za-z]{0,3}", cell.strip())
+        match = re.fullmatch(
+            r"(?i:(?:he?|hour|hr) *)?(\d{1,19}(?:[.,]\d*)?(?:[eE][-+]?\d\d?)?) ?[*A-Za-z]{0,3}", cell.strip()
+        )
         known[cell] = float(match[1].replace(",", ".")) if match else math.nan
     return np.array([known[cell] for cell in cells])
 

@@ -4,8 +4,8 @@ import datetime as dt
 import re
 from array import array
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import dropwhile, islice, pairwise
 from typing import Literal
 
@@ -41,6 +41,11 @@ class Table:
     rows: Callable[[], Iterator[Row]]
     title: list[list[str]]
     header: Row | None = None
+    stems: Mapping[int, str] = field(default_factory=dict)
+    """By column, the name without the units and the like that further header rows add to it."""
+    warnings: Sequence[str] = ()
+    added: int = 0
+    """How many of the last columns are not in the file."""
     format: str = "table"
     zone: dt.tzinfo | None = None
     hour_ending: bool = False
@@ -60,7 +65,7 @@ class Table:
         needed = max(columns) + 1
         header = [cell.strip() for cell in self.header[1]] if self.header else []
         names = {name for name in header if name and not holds_number(name)}
-        width = len(header) if header and self.grid.delimiter == "," else MAX_COLUMNS
+        width = len(header) if header and self.grid.delimiter == "," and not self.added else MAX_COLUMNS
         first = min(columns)
         for number, row in islice(self.rows(), MAX_ROWS + 1):
             if len(row) > width and row[width].isdigit() and row[width - 1].lstrip("-").replace(".", "").isdigit():
@@ -70,7 +75,7 @@ class Table:
                 )
             if len(row) < needed:
                 row = row + [""] * (needed - len(row))  # noqa: PLW2901
-            if row[first] in names and len(names.intersection(cell.strip() for cell in row)) > 1:
+            if row[first] in names and _is_header(row, names):
                 if any(row[column].strip() != header[column] for column in columns if column < len(header)):
                     raise InputError(f"{self.grid.name}: row {number} starts a table with other columns. Split it off.")
                 continue
@@ -79,6 +84,14 @@ class Table:
                 add(row[column])
         check_rows(len(numbers), self.grid.name)
         return np.array(numbers, np.int64), cells
+
+
+def _is_header(row: list[str], names: set[str]) -> bool:
+    """Whether a row that has one of the header's names is a header too, of the same columns or of others."""
+    filled = [cell.strip() for cell in row if cell.strip()]
+    return len(names.intersection(filled)) > 1 or (
+        len(filled) > 1 and not any(map(holds_number, filled)) and not any(map(form_of_cell, filled))
+    )
 
 
 def find_table(grid: CellGrid, header_row: int | None) -> Table:
@@ -95,16 +108,16 @@ def find_table(grid: CellGrid, header_row: int | None) -> Table:
         if first is not None and first > bottom > top and _qualifies(head[bottom][1]):
             bottom += 1
     if first is None:
-        raise InputError(
-            f"{grid.name}: found no rows with a time and a number. Check that it is the right file and not empty;"
-            f" if so, set {setting('delimiter')} or {setting('header_row')}."
-        )
+        raise InputError(f"{grid.name}: found no rows with a time and a number. {_remedy(head, header_row)}.")
     start = head[first][0]
     width = max(len(cells) for _, cells in (*head[top:bottom], *head[first:]))
     header = [cells for _, cells in head[top:bottom]]
     column_kinds = [_commonest([row[column] for row in kinds[first:] if column < len(row)]) for column in range(width)]
     if len(header) == 1 and _lacks_index_name(header[0], head[first][1], column_kinds):
         header = [["", *header[0]]]
+    elif len(header) == 1 and grid.delimiter == "\t":
+        header = [_over_their_columns(header[0], column_kinds)]
+    stems = {column: stem for column, stem in enumerate(_names(header[:1], width)) if stem and len(header) > 1}
     return Table(
         grid,
         _names(header, width),
@@ -113,7 +126,27 @@ def find_table(grid: CellGrid, header_row: int | None) -> Table:
         lambda: dropwhile(lambda row: row[0] < start, grid.rows()),
         [cells for _, cells in head[:top]],
         (head[top][0], max(header, key=len)) if header else None,
+        stems,
     )
+
+
+def _remedy(head: list[Row], header_row: int | None) -> str:
+    figured = [cells for _, cells in head if re.search(r"\d\D+\d", " ".join(cells))]
+    if len(figured) < 2:
+        return "Check that it is the right file, and not empty"
+    return (
+        f"Correct {setting('header_row')}" if header_row else f"Say what parts its columns with {setting('delimiter')}"
+    )
+
+
+def _over_their_columns(header: list[str], kinds: list[Kind]) -> list[str]:
+    """Where tabs line the columns up for the eye, a long name is followed by fewer of them than a short number."""
+    names = [name for name in header if name.strip()]
+    filled = [column for column, kind in enumerate(kinds) if kind != "blank"]
+    if len(names) != len(filled) or len(filled) < 3 or any(right - left < 2 for left, right in pairwise(filled)):
+        return header
+    placed = dict(zip(filled, names, strict=True))
+    return [placed.get(column, "") for column in range(len(kinds))]
 
 
 def _head(grid: CellGrid, skipped: int) -> list[Row]:
@@ -182,7 +215,7 @@ def _header_rows(head: list[Row], kinds: list[list[Kind]], first: int) -> tuple[
     """The header's first row and the one after its last, as places in `head`."""
     filled = [sum(bool(cell.strip()) for cell in cells) for _, cells in head]
     usual = max(filled[first : first + 20])
-    found = [row for row in range(first) if "text" in kinds[row] and _names_columns(kinds[row], filled[row], usual)]
+    found = [row for row in range(first) if _names_columns(kinds[row], filled[row], usual)]
     if not found:
         return first, first
     top = bottom = found[-1]
@@ -201,6 +234,9 @@ def _header_rows(head: list[Row], kinds: list[list[Kind]], first: int) -> tuple[
 
 
 def _names_columns(kinds: list[Kind], filled: int, usual: int) -> bool:
+    # A wide table may have nothing but dates or times for names.
+    if "text" not in kinds and (kinds[0] != "blank" or set(kinds[1:]) != {"time"}):
+        return False
     # One name is enough only if it does not stand where a title would.
     return 2 * filled >= usual and (filled > 1 or kinds[0] == "blank")
 

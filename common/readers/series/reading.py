@@ -8,23 +8,24 @@ from functools import reduce
 import numpy as np
 
 from common.arrays import Floats
-from common.clock import HOUR_S
+from common.clock import DAY_S, HOUR_S
 from common.errors import InputError
-from common.readers.series.clock import FileClock, Zones, to_instants
-from common.readers.series.day_rows import unfold_days
-from common.readers.series.files import open_grids
+from common.readers.series.clock import FileClock, to_instants
 from common.readers.series.layout import Table
-from common.readers.series.names import bullets, words
-from common.readers.series.rows import Rows, one_row_a_time, read_rows
-from common.readers.series.selection import NoSuchColumnError, Part, choose_parts
+from common.readers.series.merging import Stretch, one_row_a_time, seam_warnings, stretches_of
+from common.readers.series.names import words
+from common.readers.series.pieces import Piece, find_pieces
+from common.readers.series.plausibility import objection
+from common.readers.series.rows import Rows, read_rows
+from common.readers.series.selection import can_add
+from common.readers.series.stated_zones import zones_of
 from common.readers.series.steps import DEFAULT_MAX_GAP_S, interval_lengths_s, is_gap, looks_cumulative, usual_step_s
-from common.readers.series.time_columns import TimeColumns, choose_time_columns, lacks_year, time_like
-from common.readers.series.title import title_zone
-from common.readers.series.turbine import turbine_power
+from common.readers.series.time_columns import lacks_year
+from common.readers.series.title import title_says_typical
+from common.readers.series.turbine import measured_height_m, turbine_power
 from common.readers.series.typical import into_year, reference_year, year_jumps
 from common.readers.series.units import METRES_PER_SECOND, Quantity, Unit
-from common.readers.series.weather_formats import read_table
-from common.readers.series.zones import given_zone, moment_at, offset_s, standard_time, zone_in_text
+from common.readers.series.zones import given_zone, moment_at, offset_s, standard_time
 from common.readers.source import SeriesSource, setting
 
 _METER = re.compile(r"cumul|meter|counter|lifetime|zahlerstand")
@@ -58,6 +59,10 @@ class Reading:
     time_columns: list[str]
     date_order: str | None
     decimal: str
+    scale: float
+    """The factor that the cells were multiplied by."""
+    stretches: list[Stretch]
+    """The files, sheets and members that the readings are from. `table` is that of the first."""
 
     def gaps(self, max_gap_s: float | None) -> tuple[Floats, Floats]:
         """The short gaps and the long ones, each as rows of start and end."""
@@ -70,59 +75,42 @@ class Reading:
 
 def read_file(source: SeriesSource, quantity: Quantity | None = None, default_timezone: str | None = None) -> Reading:
     """`quantity` helps to find the column when the source names none."""
-    table, times, parts = _choose(source, quantity)
-    default = given_zone(default_timezone, table.grid.name) if default_timezone else None
-    readings = [_read_part(table, part, times, source, default) for part in parts]
+    terms, left_out = find_pieces(source, quantity)
+    default = given_zone(default_timezone, str(source.file)) if default_timezone else None
+    readings = [_read_term(pieces, source, quantity, default) for pieces in terms]
     if source.power_curve is not None:
         readings = [_through_turbine(reading, source) for reading in readings]
-    return reduce(_add, readings)
+    total = reduce(_add, readings)
+    return replace(total, warnings=[*left_out, *total.warnings])
 
 
-def _choose(source: SeriesSource, quantity: Quantity | None) -> tuple[Table, TimeColumns, list[Part]]:
-    """The table and its columns. Of a workbook's sheets, the one that has them."""
-    found, errors = [], []
-    for grid in open_grids(source):
-        stage = 0
-        try:
-            table = unfold_days(read_table(grid, source.header_row))
-            times = choose_time_columns(table, source)
-            stage = 2
-            found.append((table, times, choose_parts(table, source, quantity, time_like(table) | set(times.used))))
-        except InputError as error:
-            errors.append((stage - isinstance(error, NoSuchColumnError), error))
-    if len(found) > 1:
-        sheets = bullets(table.grid.sheet or "" for table, _, _ in found)
-        raise InputError(f"{source.file}: {len(found)} sheets fit. Choose one with {setting('sheet')}:{sheets}")
-    # The sheet that came furthest is the one that the user meant.
-    stage, failure = max(errors, key=lambda pair: pair[0], default=(0, None))
-    if not found or stage == 2:
-        raise failure or InputError(f"{source.file}: has no visible sheet. Name one with {setting('sheet')}.")
-    return found[0]
-
-
-def _read_part(
-    table: Table, part: Part, times: TimeColumns, source: SeriesSource, default: dt.tzinfo | None
+def _read_term(
+    pieces: list[Piece], source: SeriesSource, quantity: Quantity | None, default: dt.tzinfo | None
 ) -> Reading:
-    rows = read_rows(table, part, times, source)
-    labels = rows.labels
+    table, times, part = pieces[0].table, pieces[0].times, pieces[0].part
+    name = table.grid.name if len(pieces) == 1 else str(source.file)
+    rows = read_rows(pieces, name, source)
+    labels, zones, warnings = zones_of(rows, source, default)
     # The last hour of a day, month or year is labelled with the first moment of the next.
     nudge_s = 0.5 if labels.marks_end else 0.0
-    yearless = source.typical_year is not False and (
-        table.typical_year or lacks_year(table, times) or year_jumps(labels.day_s + labels.time_s - nudge_s)
-    )
+    yearless = source.typical_year is not False and _is_typical(rows, labels.day_s + labels.time_s - nudge_s)
     typical = yearless or bool(source.typical_year)
-    instants = to_instants(labels, rows.values, _zones(table, times, rows, source, default), yearless)
+    instants = to_instants(labels, rows.values, zones, yearless)
     epoch_s, clock = instants.epoch_s, instants.clock
     if typical:
         clock = replace(clock, zone=standard_time(clock.zone))
-        epoch_s = _into_one_year(epoch_s, offset_s(clock.zone, 0) - nudge_s, table)
+        epoch_s = _into_one_year(epoch_s, offset_s(clock.zone, 0) - nudge_s, name)
 
-    times_s, values, merged = one_row_a_time(table, rows, epoch_s, clock.zone, source)
+    times_s, values, merged = one_row_a_time(rows, epoch_s, clock.zone, source, quantity)
     present = ~np.isnan(values)
-    missing, unit, warnings = int((~present).sum()), rows.unit, [*rows.warnings, *instants.warnings]
+    missing, unit, warnings = int((~present).sum()), rows.unit, [*rows.warnings, *warnings, *instants.warnings]
+    if merged and source.duplicates == "sum" and unit and not source.power_curve and not can_add(unit, "", quantity):
+        warnings.append(
+            f'readings in {unit.name} are added up. For their average, set {setting("duplicates")} to "mean"'
+        )
     row_step_s = labels.length_s or usual_step_s(times_s)
     if row_step_s is None:
-        raise InputError(f"{table.grid.name}: all its rows have the same time. Check {setting('time_column')}.")
+        raise InputError(f"{name}: all its rows have the same time. To read one interval, set {setting('step_s')}.")
 
     def lengths(of_s: Floats, step_s: float) -> Floats:
         return np.full(of_s.size, step_s) if labels.length_s else interval_lengths_s(of_s, step_s, labels.marks_end)
@@ -141,7 +129,7 @@ def _read_part(
     if not (is_energy or labels.length_s) and present.sum() >= 8:
         step_s = usual_step_s(times_s[present]) or step_s
     if cumulative:
-        times_s, lengths_s, values = _meter_intervals(times_s[present], values[present], step_s, table)
+        times_s, lengths_s, values = _meter_intervals(times_s[present], values[present], step_s, name)
     else:
         lengths_s = lengths(times_s, step_s)[present] if step_s == row_step_s else lengths(times_s[present], step_s)
         times_s, values = times_s[present] - lengths_s * labels.marks_end, values[present]
@@ -149,8 +137,23 @@ def _read_part(
         values = values / (lengths_s / HOUR_S)
     if unit and is_energy:
         values, unit = values * (unit.factor / unit.per_hour.factor), unit.per_hour
+    if (
+        rows.unit
+        and rows.unit.kind == "energy"
+        and rows.unit.factor >= 1e3
+        and not (cumulative or source.unit)
+        and step_s < 900
+    ):
+        # Grid operators settle energy by the quarter at the finest. Some head their faster readings of power "MWh".
+        warnings.append(
+            f"each reading is taken as the {rows.unit.name} of {step_s:g} s, and multiplied by {HOUR_S / step_s:.3g}."
+            f' If it is a mean power, set {setting("unit")} to "{rows.unit.per_hour.name}"'
+        )
+    stretches = stretches_of(rows, epoch_s, source)
+    warnings += seam_warnings(stretches, step_s, clock.zone)
+    warnings += filter(None, [objection(values, unit, rows.scale, is_energy)])
     return Reading(
-        name=table.grid.name,
+        name=name,
         times_s=times_s,
         lengths_s=lengths_s,
         values=values,
@@ -169,37 +172,34 @@ def _read_part(
         time_columns=[table.label(column) for column in times.shown],
         date_order=labels.date_order,
         decimal=rows.decimal,
+        scale=rows.scale,
+        stretches=stretches,
     )
 
 
-def _zones(table: Table, times: TimeColumns, rows: Rows, source: SeriesSource, default: dt.tzinfo | None) -> Zones:
-    given = given_zone(source.timezone, table.grid.name) if source.timezone else None
-    names = [table.names[column] for column in times.shown if column != times.zone]
-    in_name = next(filter(None, map(zone_in_text, reversed(names))), None)
-    stated = rows.labels.zone or in_name or table.zone or title_zone(table, names[0])
-    certain = in_name is not None or table.format == "ISD"
-    return Zones(given, stated, default, certain, insisted=bool(given and source.time_column))
+def _is_typical(rows: Rows, wall_s: Floats) -> bool:
+    table, times = rows.pieces[0].table, rows.pieces[0].times
+    said = title_says_typical(table) and np.ptp(wall_s) < 366 * DAY_S
+    return bool(table.typical_year or said or lacks_year(table, times) or year_jumps(wall_s))
 
 
-def _into_one_year(epoch_s: Floats, shift_s: float, table: Table) -> Floats:
+def _into_one_year(epoch_s: Floats, shift_s: float, name: str) -> Floats:
     read = ~np.isnan(epoch_s)
     wall_s = epoch_s[read] + shift_s
     moved_s = into_year(wall_s, reference_year(wall_s))
     if np.unique(moved_s).size < np.unique(wall_s).size:
-        raise InputError(
-            f"{table.grid.name}: holds more than one year. Cut it to one, or unset {setting('typical_year')}."
-        )
+        raise InputError(f"{name}: holds more than one year. Cut it to one, or set {setting('typical_year')} to false.")
     epoch_s = epoch_s.copy()
     epoch_s[read] = moved_s - shift_s
     return epoch_s
 
 
-def _meter_intervals(times_s: Floats, totals: Floats, step_s: float, table: Table) -> tuple[Floats, Floats, Floats]:
+def _meter_intervals(times_s: Floats, totals: Floats, step_s: float, name: str) -> tuple[Floats, Floats, Floats]:
     """Start, length and energy of the intervals between a meter's readings. A reset or a long silence is a gap."""
     lengths_s, energies = np.diff(times_s), np.diff(totals)
     known = (energies >= 0) & ((lengths_s <= step_s + max(DEFAULT_MAX_GAP_S, step_s)) | (energies == 0))
     if not known.any():
-        raise InputError(f"{table.grid.name}: its readings never rise as a meter's do. Unset {setting('cumulative')}.")
+        raise InputError(f"{name}: its readings never rise as a meter's do. Set {setting('cumulative')} to false.")
     return times_s[:-1][known], lengths_s[known], energies[known]
 
 
@@ -207,12 +207,19 @@ def _through_turbine(reading: Reading, source: SeriesSource) -> Reading:
     unit, warnings = reading.unit, reading.warnings
     if unit is None:
         unit, warnings = METRES_PER_SECOND, [*warnings, f"no unit is stated, so m/s is assumed. Set {setting('unit')}"]
+        warnings += filter(None, [objection(reading.values, unit, reading.scale)])
     if unit.kind != "speed":
         raise InputError(
-            f"{reading.name}: {reading.columns[0]!r} is in {unit.name}, but {setting('power_curve')} needs wind speed."
-            " Choose that column, or remove the curve."
+            f"{reading.name}: {reading.columns[0]!r} is in {unit.name}, but a curve needs wind speed."
+            f" Remove {setting('power_curve')}."
         )
-    values, power_unit = turbine_power(reading.values * unit.factor, source)
+    height_m = measured_height_m(reading.columns[0], source)
+    if source.hub_height_m and height_m != source.measured_height_m:
+        warnings = [
+            *warnings,
+            f"by its name the wind was measured at {height_m:g} m. If not, set {setting('measured_height_m')}",
+        ]
+    values, power_unit = turbine_power(reading.values * unit.factor, height_m, source)
     return replace(reading, values=values, unit=power_unit, warnings=warnings)
 
 
@@ -224,7 +231,9 @@ def _add(total: Reading, term: Reading) -> Reading:
         ratio = term.unit.factor / total.unit.factor
     elif total.unit != term.unit or (total.unit and total.unit.kind in ("temperature", "speed")):
         units = " and ".join(reading.unit.name if reading.unit else "no unit" for reading in (term, total))
-        raise InputError(f"{names}: they have {units}. Add only columns of power, or set {setting('unit')}.")
+        addable = all(can_add(one.unit, one.columns[0], None) for one in (term, total))
+        remedy = f"If they share one, set {setting('unit')}" if addable else "Only power adds up, so choose one of them"
+        raise InputError(f"{names}: they have {units}. {remedy}.")
     times_s, mine, theirs = np.intersect1d(total.times_s, term.times_s, assume_unique=True, return_indices=True)
     if not times_s.size:
         first = " and ".join(f"{moment_at(one.times_s[0], one.clock.zone):%Y-%m-%d %H:%M:%S}" for one in (term, total))
@@ -242,4 +251,5 @@ def _add(total: Reading, term: Reading) -> Reading:
         merged=total.merged + term.merged,
         warnings=warnings,
         columns=[*total.columns, *term.columns],
+        stretches=list({stretch.name: stretch for stretch in (*total.stretches, *term.stretches)}.values()),
     )

@@ -1,174 +1,271 @@
-"""The rows of one part of a series: those that the filter keeps, with their numbers, and one row for each time."""
+"""The rows of one term of a series, from all its pieces: those that the filter keeps, with their times and numbers."""
 
-import datetime as dt
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
 from common.arrays import Floats, Integers, Mask
 from common.errors import InputError
-from common.readers.numerals import is_missing
+from common.readers.numerals import is_missing, is_number
+from common.readers.series.files import check_rows
 from common.readers.series.labels import Labels, read_labels
 from common.readers.series.layout import Table
-from common.readers.series.names import bullets, label_key, words
-from common.readers.series.selection import NoSuchColumnError, Part, distinct_labels
-from common.readers.series.time_columns import TimeColumns, time_like
-from common.readers.series.title import title_unit
-from common.readers.series.units import Unit, given_unit, parse_unit, unit_in_name
+from common.readers.series.names import bullets, label_key, listing, words
+from common.readers.series.pieces import Piece, cannot_join, short_name
+from common.readers.series.selection import NoSuchColumnError, filter_text, names_a_device
+from common.readers.series.stated_units import stated_unit
+from common.readers.series.time_columns import TimeColumns, names_the_end, time_like
+from common.readers.series.title import title_says_ending
+from common.readers.series.units import Unit, given_unit, parse_unit
 from common.readers.series.values import StoredNumber, holds_number, missing_codes, parse_values
-from common.readers.series.zones import time_text
 from common.readers.source import SeriesSource, setting
 
 _EVIDENCE_ROWS = 20_000
 _UNIT_COLUMN = re.compile(r"(value )?(units?|uom|einheit|unite|unidad)( of measure(ment)?)?")
-# Separate devices report at separate times, so their rows mix without ever colliding.
-_DEVICE_COLUMN = re.compile(r"(wind )?(entity|sensor|turbine|wtg|station|device|site|asset|inverter)( (id|name))?|duid")
 _SUMMARY = re.compile(r"(?i)\W*(total|sum|summe|gesamt|average|avg|mean|mittel|min|max|count|std|subtotal|grand)")
 
 
 @dataclass(frozen=True)
 class Rows:
-    """In the file's order. `values` is NaN where a reading is missing."""
+    """In the order of the pieces and of their rows. `values` is NaN where a reading is missing."""
 
+    pieces: Sequence[Piece]
+    piece: Integers
+    """Which of the pieces each row is from."""
     numbers: Integers
     labels: Labels
     values: Floats
     unit: Unit | None
+    scale: float
     decimal: str
     warnings: list[str]
 
 
-def read_rows(table: Table, part: Part, times: TimeColumns, source: SeriesSource) -> Rows:
-    named = [(column, words(name)) for column, name in enumerate(table.names) if column != part.column]
-    unit_columns = [column for column, name in named if _UNIT_COLUMN.fullmatch(name)]
-    devices = [column for column, name in named if _DEVICE_COLUMN.fullmatch(name)]
-    numbers, cells = table.read({part.column, *times.used, *dict(part.labels), *unit_columns, *devices})
-    for column, label in part.labels:
-        spellings = {cell for cell in set(cells[column]) if label_key(cell) == label_key(label)}
-        numbers, cells = _subset(numbers, cells, np.array([cell in spellings for cell in cells[column]], bool))
+@dataclass(frozen=True)
+class _Cells:
+    """Some rows of one piece: their numbers, and by column, their cells."""
 
-    labels = read_labels(table, times, cells, source)
+    piece: Piece
+    numbers: Integers
+    columns: dict[int, list[str]]
+
+    def subset(self, keep: Mask) -> "_Cells":
+        if keep.all():
+            return self
+        kept = np.flatnonzero(keep).tolist()
+        columns = {column: [texts[row] for row in kept] for column, texts in self.columns.items()}
+        return _Cells(self.piece, self.numbers[keep], columns)
+
+
+@dataclass(frozen=True)
+class _Figures:
+    """The numbers of one piece as they are written, and what they stand for."""
+
+    values: Floats
+    unit: Unit | None
+    scale: float
+    decimal: str
+    warnings: list[str]
+
+
+def read_rows(pieces: Sequence[Piece], name: str, source: SeriesSource) -> Rows:
+    """All the pieces' times are read as one column, because one day's file may not tell its day from its month."""
+    _check_alike(pieces, source)
+    filtered = [_filtered(piece) for piece in pieces]
+    check_rows(sum(cells.numbers.size for cells in filtered), name)
+    labels = read_labels(pieces[0].table, pieces[0].times, _time_cells(filtered), source)
     timed = ~np.isnan(labels.day_s)
-    warnings = _check_untimed(table, part, times, numbers, cells, timed)
-    numbers, cells = _subset(numbers, cells, timed)
     labels = replace(labels, day_s=labels.day_s[timed], time_s=labels.time_s[timed], offset_s=labels.offset_s[timed])
-    for column in devices if source.duplicates == "refuse" else ():
-        if len(found := [label for label in dict.fromkeys(map(str.strip, cells[column])) if label]) > 1:
-            raise InputError(
-                f"{table.grid.name}: its rows come from {len(found)} sources. Choose with {setting('where')}:"
-                + bullets(f"{table.label(column)}={label}" for label in found)
-            )
 
-    place, name = table.place(part.column), table.names[part.column]
-    others = partial(_other_cells, table, times)
-    parsed = parse_values(cells[part.column], numbers, place, source, table.grid.delimiter, others)
-    warnings += parsed.warnings
-    unit = given_unit(source.unit, table.grid.name) if source.unit else parsed.unit or unit_in_name(name)
-    for column in unit_columns:
-        units = {parse_unit(cell) for cell in set(cells[column]) if cell.strip()}
-        if len(units - {None}) > 1:
-            raise InputError(f"{table.place(column)}: the rows are in several units. Choose with {setting('where')}.")
-        unit = unit or next(iter(units), None)
-    for _, label in part.labels:
-        unit = unit or unit_in_name(label)
-    unit = unit or title_unit(table, name)
+    kept, figures, warnings = [], [], []
+    ends = np.cumsum([cells.numbers.size for cells in filtered])
+    for cells, its_timed in zip(filtered, np.split(timed, ends[:-1]), strict=True):
+        table = cells.piece.table
+        own = [*table.grid.warnings, *table.warnings, *_check_untimed(cells, its_timed, source)]
+        kept.append(cells.subset(its_timed))
+        figures.append(_figures(kept[-1], source))
+        warnings += [(table.grid.name, warning) for warning in (*own, *figures[-1].warnings)]
+    described = pieces[0].part.describe(pieces[0].table)
+    if not timed.any():
+        raise InputError(f"{name}: no row has both a time and a reading of {described!r}. Choose other rows.")
+    if source.duplicates == "refuse":
+        _check_one_source(kept, name)
 
-    values = parsed.values
-    if codes := missing_codes(values, unit if source.scale == 1 else None):
-        values[np.isin(values, codes)] = np.nan
-        warnings.append(f"{' and '.join(f'{code:g}' for code in sorted(codes))} is taken to mean a missing reading")
+    values, unit, notes = _in_one_unit(pieces, figures, source)
     if np.isnan(values).all():
-        raise NoSuchColumnError(f"{table.grid.name}: {part.describe(table)!r} has no readings. Choose another column.")
-    return Rows(numbers, labels, values * source.scale, unit, parsed.decimal, warnings)
-
-
-def one_row_a_time(
-    table: Table, rows: Rows, epoch_s: Floats, zone: dt.tzinfo, source: SeriesSource
-) -> tuple[Floats, Floats, int]:
-    """Rising times, their values, and the number of readings that were merged into another of the same time."""
-    order = np.argsort(epoch_s, kind="stable")[: np.count_nonzero(~np.isnan(epoch_s))]
-    times_s = np.unique(epoch_s[order])
-    order = order[~np.isnan(rows.values[order])]
-    read_s, values = epoch_s[order], rows.values[order]
-    if not values.size:
-        raise InputError(f"{table.grid.name}: its only readings lie in an hour that {zone} skips. Check the zone.")
-    first = np.flatnonzero(np.diff(read_s, prepend=-np.inf))
-    counts = np.diff(first, append=values.size)
-    match source.duplicates:
-        case "sum" | "mean":
-            merged = np.add.reduceat(values, first) / (counts if source.duplicates == "mean" else 1)
-        case "last":
-            merged = values[first + counts - 1]
-        case _:
-            merged = values[first]
-    clashes = np.flatnonzero((np.diff(read_s) == 0) & (np.diff(values) != 0))
-    if clashes.size and source.duplicates == "refuse":
-        pair = rows.numbers[order[clashes[0] : clashes[0] + 2]]
-        raise _clash(table, pair.tolist(), time_text(read_s[clashes[0]], zone), zone)
-    result = np.full(times_s.size, np.nan)
-    result[np.searchsorted(times_s, read_s[first])] = merged
-    return times_s, result, values.size - first.size
-
-
-def _clash(table: Table, pair: list[int], time: str, zone: dt.tzinfo) -> InputError:
-    problem = f"{table.grid.name}: rows {pair[0]} and {pair[1]} give different readings for the same time, {time}"
-    one, other = (cells for number, cells in islice(table.rows(), max(pair)) if number in pair)
-    differing = [
-        column
-        for column, (mine, theirs) in enumerate(zip(one[: len(table.kinds)], other, strict=False))
-        if mine != theirs and table.kinds[column] == "text"
-    ]
-    if differing:
-        labels = distinct_labels(table, differing)
-        options = (f"{table.label(column)}={label}" for column in differing for label in labels[column] if label)
-        return InputError(
-            f"{problem}. Choose rows with {setting('where')}, or add them all up by setting {setting('duplicates')}"
-            f' to "sum":{bullets(options)}'
-        )
-    return InputError(
-        f"{problem} in {zone}. If the clocks go back then, set {setting('timezone')} to the file's zone. If another"
-        f" column holds the hour, add it to {setting('time_column')}. Otherwise"
-        f' choose rows with {setting("where")}, or set {setting("duplicates")} to "first", "last", "mean" or "sum".'
+        raise NoSuchColumnError(f"{name}: {described!r} has no readings. Choose another column.")
+    if len(names := dict.fromkeys(piece.part.describe(piece.table) for piece in pieces)) > 1:
+        notes.append(f"columns of different names are joined: {listing(names)}")
+    return Rows(
+        pieces=pieces,
+        piece=np.repeat(np.arange(len(kept), dtype=np.int16), [cells.numbers.size for cells in kept]),
+        numbers=np.concatenate([cells.numbers for cells in kept]),
+        labels=labels,
+        values=values,
+        unit=unit,
+        scale=figures[0].scale,
+        decimal=figures[0].decimal,
+        warnings=[*_attributed(warnings, len(pieces), source), *notes],
     )
 
 
-def _subset(numbers: Integers, cells: dict[int, list[str]], keep: Mask) -> tuple[Integers, dict[int, list[str]]]:
-    if keep.all():
-        return numbers, cells
-    kept = np.flatnonzero(keep).tolist()
-    return numbers[keep], {column: [texts[row] for row in kept] for column, texts in cells.items()}
+def _check_alike(pieces: Sequence[Piece], source: SeriesSource) -> None:
+    def manner(piece: Piece) -> tuple[object, ...]:
+        table, times = piece.table, piece.times
+        columns = [column is None or table.kinds[column] for column in (*times.date, times.time, times.within)]
+        ends = (
+            table.hour_ending or title_says_ending(table) or any(names_the_end(table.names[at]) for at in times.shown)
+        )
+        return *columns, times.zone is None, times.end is None, ends
+
+    first = manner(pieces[0])
+    if other := next((piece for piece in pieces[1:] if manner(piece) != first), None):
+        raise cannot_join(pieces, other, "they tell the time in different ways", source)
 
 
-def _check_untimed(
-    table: Table, part: Part, times: TimeColumns, numbers: Integers, cells: dict[int, list[str]], timed: Mask
-) -> list[str]:
+def _filtered(piece: Piece) -> _Cells:
+    table, part = piece.table, piece.part
+    wanted = {part.column, *piece.times.used, *dict(part.labels), *_unit_columns(piece), *_device_columns(piece)}
+    cells = _Cells(piece, *table.read(wanted))
+    for column, label in part.labels:
+        spellings = {cell for cell in set(cells.columns[column]) if label_key(cell) == label_key(label)}
+        cells = cells.subset(np.array([cell in spellings for cell in cells.columns[column]], bool))
+    return cells
+
+
+def _unit_columns(piece: Piece) -> list[int]:
+    names = enumerate(piece.table.names)
+    return [column for column, name in names if column != piece.part.column and _UNIT_COLUMN.fullmatch(words(name))]
+
+
+def _device_columns(piece: Piece) -> list[int]:
+    names = enumerate(piece.table.names)
+    return [column for column, name in names if column != piece.part.column and names_a_device(name)]
+
+
+def _time_cells(filtered: list[_Cells]) -> dict[int, list[str]]:
+    """The cells that tell the time in all the pieces, under the numbers of the first one's columns."""
+    if len(filtered) == 1:
+        return filtered[0].columns
+    return {
+        column: list(chain.from_iterable(cells.columns[cells.piece.times.used[place]] for cells in filtered))
+        for place, column in enumerate(filtered[0].piece.times.used)
+    }
+
+
+def _check_untimed(cells: _Cells, timed: Mask, source: SeriesSource) -> list[str]:
     """Remarks and totals are passed over, but a reading whose time cannot be read is refused."""
+    table, times, columns = cells.piece.table, cells.piece.times, cells.columns
     totals = []
     last = np.flatnonzero(timed)[-1] if timed.any() else timed.size
     for row in np.flatnonzero(~timed).tolist():
-        if not holds_number(cells[part.column][row]):
+        if not holds_number(columns[cells.piece.part.column][row]):
             continue
-        text = " ".join(cells[column][row].strip() for column in times.shown).strip()
-        if not (
-            any(_SUMMARY.match(cells[column][row]) for column in times.shown)
-            or (row > last and not re.search(r"\d", text))
-        ):
+        own = [columns[column][row].strip() for column in times.shown if column < len(table.names) - table.added]
+        text = " ".join(own).strip()
+        if not (any(map(_SUMMARY.match, own)) or (row > last and not re.search(r"\d", text))):
             problem = "its reading has no time" if is_missing(text) else f"cannot read {text[:60]!r} as a time"
-            raise InputError(
-                f"{table.grid.name}: row {numbers[row]}: {problem}. Mend the row, or if the whole column is misread,"
-                f" set {setting('time_column')}, {setting('date_order')} or {setting('time_format')}."
-            )
-        totals.append(numbers[row])
-    if not timed.any():
-        raise InputError(
-            f"{table.grid.name}: no row has both a time and a reading of {part.describe(table)!r}."
-            f" Check {setting('column')}, {setting('where')} and {setting('time_column')}."
-        )
+            raise InputError(f"{table.grid.name}: row {cells.numbers[row]}: {problem}. {_time_remedy(timed, source)}.")
+        totals.append(cells.numbers[row])
     return [f"left out {len(totals)} row(s) of totals or the like, the first at row {totals[0]}"] if totals else []
+
+
+def _time_remedy(timed: Mask, source: SeriesSource) -> str:
+    given = [key for key in ("time_format", "date_order", "time_column") if getattr(source, key)]
+    if given and timed.mean() < 0.9:
+        return f"Correct {setting(given[0])}"
+    return "Mend the row" if timed.any() else f"Describe the times with {setting('time_format')}"
+
+
+def _check_one_source(kept: list[_Cells], name: str) -> None:
+    """Separate devices report at separate times, so their rows would mix without ever colliding."""
+    counts: dict[str, Counter[str]] = {}
+    filters: dict[tuple[str, str], str] = {}
+    for cells in kept:
+        for column in _device_columns(cells.piece):
+            device = words(cells.piece.table.names[column])
+            for label, count in Counter(cells.columns[column]).items():
+                if key := label_key(label):
+                    counts.setdefault(device, Counter())[key] += count
+                    if (device, key) not in filters and len(counts[device]) <= 2000:
+                        filters[device, key] = filter_text(cells.piece.table, column, label)
+    for device, labels in counts.items():
+        if len(labels) > 1 and not _are_readings(labels):
+            offered = [filters[device, key] for key, count in labels.items() if count > 1 and (device, key) in filters]
+            remedy = f"Choose with {setting('where')}:{bullets(offered)}" if offered else "Export one of them."
+            raise InputError(f"{name}: its rows come from {len(labels)} sources. {remedy}")
+
+
+def _are_readings(labels: Counter[str]) -> bool:
+    """Under "Turbine" may stand the turbine's number or its output. Numbers of devices are whole, few and repeated."""
+    if not all(is_number(label) or is_missing(label) for label in labels):
+        return False
+    lone = sum(count == 1 for count in labels.values())
+    is_whole = all(re.fullmatch(r"\d+(\.0)?", label) or is_missing(label) for label in labels)
+    return not is_whole or len(labels) ** 2 > 4 * labels.total() or 2 * lone > len(labels)
+
+
+def _figures(cells: _Cells, source: SeriesSource) -> _Figures:
+    table, part = cells.piece.table, cells.piece.part
+    others = partial(_other_cells, table, cells.piece.times)
+    place = table.place(part.column)
+    parsed = parse_values(cells.columns[part.column], cells.numbers, place, source, table.grid.delimiter, others)
+    in_rows: list[str] = []
+    for column in _unit_columns(cells.piece):
+        units = {unit: cell for cell in dict.fromkeys(cells.columns[column]) if (unit := parse_unit(cell))}
+        if len(units) > 1:
+            options = bullets(filter_text(table, column, cell) for cell in units.values())
+            raise InputError(
+                f"{table.place(column)}: the rows are in several units. Choose with {setting('where')}:{options}"
+            )
+        in_rows += units.values()
+    stated = stated_unit(table, part.column, [*in_rows, *(f"{label} ." for _, label in part.labels)])
+
+    warnings = list(parsed.warnings)
+    unit = given_unit(source.unit, table.grid.name) if source.unit else parsed.unit or stated.unit
+    if unit is None and stated.unit_doubt:
+        warnings.append(stated.unit_doubt)
+    if source.scale == 1 and stated.scale_doubt:
+        warnings.append(stated.scale_doubt)
+    # Whoever sets the factor that the file states does not want it twice.
+    if source.scale != 1 and stated.scale not in (1, abs(source.scale)):
+        warnings.append(f"the file states a factor of {stated.scale:g}, which {setting('scale')} replaces")
+    return _Figures(parsed.values, unit, stated.scale if source.scale == 1 else source.scale, parsed.decimal, warnings)
+
+
+def _in_one_unit(
+    pieces: Sequence[Piece], figures: list[_Figures], source: SeriesSource
+) -> tuple[Floats, Unit | None, list[str]]:
+    """The values of all the pieces in the first unit that any of them states, and what had to be assumed."""
+    values, warnings = np.concatenate([own.values for own in figures]), []
+    unit = next((own.unit for own in figures if own.unit), None)
+    if codes := missing_codes(values, unit and replace(unit, factor=unit.factor * figures[0].scale)):
+        values[np.isin(values, codes)] = np.nan
+        warnings.append(f"{' and '.join(f'{code:g}' for code in sorted(codes))} is taken to mean a missing reading")
+    stretches = np.split(values, np.cumsum([own.values.size for own in figures])[:-1])
+    for piece, own, stretch in zip(pieces, figures, stretches, strict=True):
+        stretch *= own.scale  # noqa: PLW2901 (a view of the values)
+        if unit and own.unit and own.unit != unit:
+            if own.unit.kind != unit.kind or unit.kind == "other":
+                raise cannot_join(pieces, piece, f"they are in {unit.name} and {own.unit.name}", source)
+            stretch[:] = (stretch * own.unit.factor + own.unit.shift - unit.shift) / unit.factor
+    if unit and (bare := [piece for piece, own in zip(pieces, figures, strict=True) if not own.unit]):
+        names = listing(short_name(piece.table.grid.name, source) for piece in bare)
+        warnings.append(f"no unit is stated in {names}, so the {unit.name} of the rest is assumed")
+    return values, unit, warnings
+
+
+def _attributed(warnings: list[tuple[str, str]], pieces: int, source: SeriesSource) -> list[str]:
+    """Each warning once, with the names of the pieces that it is about unless it is about all."""
+    names: dict[str, list[str]] = {}
+    for name, warning in warnings:
+        names.setdefault(warning, []).append(short_name(name, source))
+    return [warning if len(its) >= pieces else f"in {listing(its)}, {warning}" for warning, its in names.items()]
 
 
 def _other_cells(table: Table, times: TimeColumns) -> Iterator[str]:

@@ -4,6 +4,7 @@ from typing import Any
 
 from common.arrays import Floats
 from common.readers.series.reading import Reading
+from common.readers.series.selection import can_add
 from common.readers.series.zones import moment_at
 from common.readers.source import SeriesSource, setting
 
@@ -16,7 +17,8 @@ def summarize(reading: Reading, source: SeriesSource) -> dict[str, Any]:
     short_s, long_s = reading.gaps(source.max_gap_s)
     warnings = list(reading.warnings)
     if reading.unit is None:
-        warnings.append(f"no unit is stated. Set {setting('unit')}, or rescale wind with `mean_kw_per_home`")
+        rescale = ", or rescale wind with `mean_kw_per_home`" if can_add(None, reading.columns[0], None) else ""
+        warnings.append(f"no unit is stated. Set {setting('unit')}{rescale}")
 
     def iso(epoch_s: float) -> str:
         return moment_at(epoch_s, reading.clock.zone).isoformat(timespec="seconds")
@@ -26,6 +28,10 @@ def summarize(reading: Reading, source: SeriesSource) -> dict[str, Any]:
 
     return {
         "file": str(source.file),
+        "pieces": [
+            {"name": one.name, "first": iso(one.first_s), "last": iso(one.last_s), "values": one.readings}
+            for one in reading.stretches
+        ],
         "format": table.format,
         "sheet": grid.sheet,
         "encoding": grid.encoding,
@@ -38,6 +44,7 @@ def summarize(reading: Reading, source: SeriesSource) -> dict[str, Any]:
         "column": reading.columns,
         "unit": reading.unit.name if reading.unit else None,
         "file_unit": reading.file_unit.name if reading.file_unit else None,
+        "scale": reading.scale,
         "cumulative": reading.cumulative,
         "time_column": reading.time_columns,
         "date_order": reading.date_order,

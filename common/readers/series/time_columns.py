@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 from common.errors import InputError
 from common.readers.series.layout import Table
-from common.readers.series.names import bullets, words
+from common.readers.series.names import listing, words
 from common.readers.series.selection import find_column
 from common.readers.series.stamp_forms import form_of_cell
+from common.readers.series.title import CLERICAL
 from common.readers.series.zones import abbreviation_offset_s, parse_zone, zone_in_text
 from common.readers.source import SeriesSource, listed, setting
 
@@ -29,8 +30,12 @@ _PARTS = {
 _TIME_NAME = re.compile(r"date|time|datum|zeit|fecha|epoch|unix|stamp|yyyymmdd|\b(dt|ts|t|data|utc)\b")
 _END = re.compile(r"\b(end|ending|ende|fin|bis|to|till|until|he|slut|stop)\b|endtime|hourending|intervalend")
 _START = re.compile(r"start|begin|\b(from|von|anfang|debut)\b")
-# When a row was written down is not when it was measured.
-_CLERICAL = re.compile(r"publi|updat|creat|issue|modif|revis|lastchanged|export|insert|load ?date|run ?(date)?time")
+_NUMBERED_HOUR = re.compile(r"(?i)(he?|hour|hr) *\d\d?\b")
+_YEAR_OR_COUNT = re.compile(r"(?<![\d.])((19|20)\d\d(\d{4})?|\d{9,})(?![\d.])|\d\D+\d+\D+\d")
+
+
+class NoDatesError(InputError):
+    """No column dates the rows. The title, or their number, still may."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,8 @@ def time_like(table: Table) -> set[int]:
 
 
 def choose_time_columns(table: Table, source: SeriesSource) -> TimeColumns:
-    given = [find_column(table, name, range(len(table.names))) for name in listed(source.time_column)]
+    every, shown = range(len(table.names)), sorted(time_like(table))
+    given = [find_column(table, name, "time_column", every, shown) for name in listed(source.time_column)]
     if not given:
         columns = _guess(table, source)
     elif len(given) >= 3 and table.kinds[given[0]] == "number" and len(table.sample[0][given[0]].strip()) <= 4:
@@ -126,12 +132,34 @@ def _guess(table: Table, source: SeriesSource) -> TimeColumns:
     if options or daily:
         return max((*options, *daily), key=lambda option: _merit(table, option, option in daily))
     named = [column for column, name in enumerate(table.names) if _TIME_NAME.search(words(name))]
-    if (named and named[0] not in times) or source.time_format:
+    if (named and named[0] not in (*times, parts.get("hour"))) or source.time_format:
         return TimeColumns((named[0] if named else 0,))
-    raise InputError(
-        f"{table.grid.name}: found no column of dates. Name it with {setting('time_column')}, and if its form is"
-        f" unusual, give {setting('time_format')}. The columns:{bullets(map(table.label, range(len(table.names))))}"
+    raise NoDatesError(f"{table.grid.name}: found no column of dates. {_remedy(table)}.")
+
+
+def _remedy(table: Table) -> str:
+    row = table.sample[len(table.sample) // 2]
+    likely = [column for column, cell in enumerate(row) if _YEAR_OR_COUNT.search(cell)]
+    if not likely:
+        return "Add one, or for a single day, a title with its date"
+    if table.kinds[likely[0]] == "text":
+        name = f", and set {setting('time_column')} to #{likely[0] + 1}" if likely[0] else ""
+        return f"Describe times such as {row[likely[0]][:60]!r} with {setting('time_format')}{name}"
+    cells = listing((f"#{column + 1} {cell}" for column, cell in enumerate(row)), 12)
+    return (
+        f"In {setting('time_column')}, name the date and the time, or the year, month, day, hour and minute."
+        f" One of the rows has {cells}"
     )
+
+
+def time_of_day(table: Table) -> tuple[int, int | None] | None:
+    """In a table without dates, the column of the time, hour or period, and any that divides the hour."""
+    parts = _parts(table, set())
+    if clocks := [column for column, kind in enumerate(table.kinds) if kind == "time"]:
+        return clocks[0], None
+    if "hour" in parts:
+        return parts["hour"], parts.get("minute", parts.get("period"))
+    return (parts["period"], None) if "period" in parts else None
 
 
 def _merit(table: Table, option: TimeColumns, daily: bool) -> tuple[bool, ...]:
@@ -140,7 +168,7 @@ def _merit(table: Table, option: TimeColumns, daily: bool) -> tuple[bool, ...]:
     form = form_of_cell(table.sample[0][option.shown[-1]])
     in_utc = zone_in_text(name) == dt.UTC or bool(form and form.label in ("z", "utc"))
     return (
-        not _CLERICAL.search(words(name)),
+        not CLERICAL.search(words(name)),
         len({tuple(row[column] for column in option.shown) for row in table.sample}) > 1,
         not daily,
         in_utc or bool(form and form.offset and not form.either),
@@ -179,8 +207,14 @@ def _parts(table: Table, taken: set[int]) -> dict[str, int]:
     """The numeric columns named for a part of the time. `mm` is the month the first time and the minute the second."""
     parts: dict[str, int] = {}
     for column, name in enumerate(table.names):
-        if column not in taken and (table.kinds[column] == "number" or re.match(r"HE? ?\d", table.sample[0][column])):
+        is_hour = bool(_NUMBERED_HOUR.match(table.sample[0][column]))
+        if column not in taken and (table.kinds[column] == "number" or is_hour):
             fitting = [part for part in _PARTS if part not in parts and names_part(name, part)]
+            # Some loggers name the time of day after its zone alone, and some reports do not name it at all.
+            if "hour" not in parts and (
+                is_hour if not name else name.isupper() and name.isalpha() and len(name) > 2 and parse_zone(name)
+            ):
+                fitting = ["hour"]
             if fitting and (fitting[0] != "minute" or parts.get("hour") == column - 1):
                 parts[fitting[0]] = column
     return parts

@@ -1,5 +1,6 @@
 """Wind speed through a turbine's power curve."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -17,14 +18,23 @@ SHEAR_EXPONENT = 1 / 7
 """The customary power law for open, level ground."""
 
 _CUT_IN, _RATED, _CUT_OUT = 3.0, 12.0, 25.0
+_HEIGHT = re.compile(r"(?<![\d.])([1-9]\d{0,2}(?:\.\d)?) ?[mM](?![a-z/²^\d])")
 
 
-def turbine_power(speed_m_s: Floats, source: SeriesSource) -> tuple[Floats, Unit]:
+def measured_height_m(column: str, source: SeriesSource) -> float:
+    """The height that the user gives, or else the one in the column's name, as in `wind speed at 100m (m/s)`."""
+    named = _HEIGHT.search(column)
+    if "measured_height_m" in source.model_fields_set or not named:
+        return source.measured_height_m
+    return float(named[1])
+
+
+def turbine_power(speed_m_s: Floats, height_m: float, source: SeriesSource) -> tuple[Floats, Unit]:
     """The power at these speeds: 0 outside the curve. The generic curve has no size, so it gives a share of rated."""
     curve = source.power_curve
     assert curve is not None
     if source.hub_height_m:
-        speed_m_s = speed_m_s * (source.hub_height_m / source.measured_height_m) ** SHEAR_EXPONENT
+        speed_m_s = speed_m_s * (source.hub_height_m / height_m) ** SHEAR_EXPONENT
     if curve == Path(GENERIC_CURVE):
         share = np.clip((speed_m_s**3 - _CUT_IN**3) / (_RATED**3 - _CUT_IN**3), 0, 1)
         return np.where(speed_m_s > _CUT_OUT, 0, 100 * share), Unit("% of rated", "other")

@@ -5,7 +5,7 @@ import numpy as np
 from common.arrays import Floats
 from common.clock import DAY_S
 
-_COMMON_YEAR, LEAP_YEAR = 2001, 2000
+COMMON_YEAR, LEAP_YEAR = 2001, 2000
 _LEAP_DAY_S = (31 + 28) * DAY_S
 
 
@@ -21,7 +21,7 @@ def reference_year(wall_s: Floats) -> int:
     """The year in which these times are kept: a leap year only if they have a 29 February."""
     since_s = into_year(wall_s, LEAP_YEAR) - year_start_s(LEAP_YEAR)
     on_leap_day = (since_s >= _LEAP_DAY_S) & (since_s < _LEAP_DAY_S + DAY_S)
-    return LEAP_YEAR if on_leap_day.any() else _COMMON_YEAR
+    return LEAP_YEAR if on_leap_day.any() else COMMON_YEAR
 
 
 def into_year(wall_s: Floats, year: int) -> Floats:

@@ -2,15 +2,18 @@
 
 import re
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Literal
 
 from common.errors import InputError
+from common.readers.series.names import words
 from common.readers.source import setting
 
 Quantity = Literal["power", "temperature", "irradiance"]
 
 COLDEST_C, HOTTEST_C = -90, 70
 """No outdoor temperature lies beyond these."""
+FASTEST_M_S = 90
 BRIGHTEST_KW_M2 = 2.0
 """Sunlight is 1.36 kW/m² above the air, and the edge of a cloud adds to it for seconds only."""
 
@@ -47,10 +50,10 @@ KILOWATTS_PER_M2 = Unit("kW/m²", "irradiance")
 
 def _spellings() -> dict[str, Unit]:
     table = {
-        CELSIUS: "c °c degc degreec degreesc celsius degreecelsius degreescelsius oc tmpc tempc",
+        CELSIUS: "c °c °celsius degc degreec degreesc celsius degreecelsius degreescelsius oc tmpc tempc",
         FAHRENHEIT: "f °f degf degreef degreesf fahrenheit degreesfahrenheit tmpf tempf",
         KELVIN: "k °k degk kelvin",
-        METRES_PER_SECOND: "m/s ms-1 m/sec mps meters/second",
+        METRES_PER_SECOND: "m/s ms-1 m/sec mps meters/second metres/second meter/second metre/second",
         Unit("km/h", "speed", 1 / 3.6): "km/h kmh kph km/hr",
         Unit("mph", "speed", 0.44704): "mph",
         Unit("kn", "speed", 1852 / 3600): "kn kt kts knot knots sknt",
@@ -83,6 +86,37 @@ _GLUED = re.compile(r"(?:[a-z]{2}|^P)([kKMG]Wh?|Wh)$")
 _ENERGY = re.compile(r"\b([kmg]w|(?:kilo|mega|giga)?watt)[ ·*.-](h|hr|hours?)\b", re.IGNORECASE)
 # A lone letter is a unit only beside a word that calls for it: `temp_f`, but not `Turbine F`.
 _CALLS_FOR = {"temperature": re.compile(r"temp|tmp|bulb|t2m|^t\b|^t_"), "power": re.compile(r"pow|leistung|pv|^p_")}
+_KINDS_IN_NAMES = {
+    "temperature": re.compile(r"temp|bulb|\b(t2m|tmp|atmp|dew|ambient)\b"),
+    "speed": re.compile(r"speed|\bw?spd|geschwindigkeit|\bgusts?\b|\bws ?\d"),
+    "irradiance": re.compile(r"\b(ghi|dni|dhi)\b|radiation|irradiance|strahlung"),
+}
+_FRACTION = r"0[.,]0{0,2}1|1/10{1,3}|tenths|hundredths|zehntel"
+_SCALE = re.compile(
+    rf"(?i)(?:(\bin )({_FRACTION}|10{{2,3}}|thousands)|(?:^|(?<=[(\[]))({_FRACTION}))(?: of(?: an?)?)?(?![\d.,]) *"
+)
+_SCALE_WORDS = {"tenths": 0.1, "zehntel": 0.1, "hundredths": 0.01, "thousands": 1000.0}
+
+
+def units_of_kind(kind: str) -> list[Unit]:
+    return [unit for unit in dict.fromkeys(_UNITS.values()) if unit.kind == kind]
+
+
+def kind_in_name(name: str) -> str | None:
+    """The quantity that a name speaks of, if it is one of the weather's."""
+    return next((kind for kind, pattern in _KINDS_IN_NAMES.items() if pattern.search(words(name))), None)
+
+
+def split_scale(text: str) -> tuple[str, float]:
+    """The text without a factor that stands before a unit, as in `(0.1 m/s)` or `in tenths of °C`, and that factor."""
+    for match in _SCALE.finditer(text):
+        after = re.split(r"[)\];]", text[match.end() :])[0].split()
+        unit = parse_unit(" ".join(after[:2])) or parse_unit(" ".join(after[:1]))
+        # A lone "(0.1 MW)" is likelier to be the size of a plant.
+        if unit and (match[1] or match.start() == 0 or unit.kind != "power"):
+            figure = (match[2] or match[3]).lower().replace(",", ".")
+            return text[: match.start()] + text[match.end() :], _SCALE_WORDS.get(figure) or float(Fraction(figure))
+    return text, 1.0
 
 
 def parse_unit(text: str) -> Unit | None:
@@ -139,5 +173,9 @@ def units_in_text(text: str) -> list[Unit]:
 def _tidy(text: str) -> str:
     """One spelling for degrees and for watt hours."""
     text = text.replace("℃", "°C").replace("℉", "°F")
-    text = re.sub(r"(?:Â?[°º˚\ufffd]|\b[Dd]eg(?:rees?)?[ _.]) ?(?=[CFKcfk]\b)", " °", text)
+    text = re.sub(
+        r"(?:Â?[°º˚\ufffd]|\b(?i:deg(?:rees?|rés?)?|grad(?:en|er|os|i)?)[ _.]) ?(?=(?:[CFKcfk]|[Cc]elsius)\b)",
+        " °",
+        text,
+    )
     return _ENERGY.sub(r"\1\2", re.sub(r"(?<=[WhJ])[ .]?m(\*\*|\^)?-2\b", "/m2", text))

@@ -11,7 +11,7 @@ import numpy as np
 from common.arrays import Floats, Integers
 from common.errors import InputError
 from common.readers.numerals import UnclearDecimalError, decimal_mark, is_missing, is_number, parse_number
-from common.readers.series.units import COLDEST_C, HOTTEST_C, Unit, parse_unit
+from common.readers.series.units import COLDEST_C, FASTEST_M_S, HOTTEST_C, Unit, parse_unit
 from common.readers.source import SeriesSource, listed, setting
 
 MAX_MAGNITUDE = 1e15
@@ -63,16 +63,16 @@ def parse_values(
         with suppress(ValueError):
             values = np.array([float(cell) if cell else math.nan for cell in cells])
     if values is None:
-        values, unit = _parse_each(cells, rows, place, decimal, declared)
+        values, unit = _parse_each(cells, rows, place, decimal, declared, given=bool(source.decimal))
     codes = [parse_number(text) for text in declared if re.fullmatch(r"-?\d{1,15}(\.\d+)?", text)]
     values[np.isin(values, codes)] = np.nan
     if (huge := np.flatnonzero(np.abs(values) > MAX_MAGNITUDE)).size:
-        raise _not_a_number(f"{place}, row {rows[huge[0]]}", cells[huge[0]], None)
+        raise _not_a_number(f"{place}, row {rows[huge[0]]}", cells[huge[0]], "plausible number")
     return Numbers(values, decimal, unit, warnings)
 
 
 def _parse_each(
-    cells: Sequence[str], rows: Integers, place: str, decimal: str, declared: set[str]
+    cells: Sequence[str], rows: Integers, place: str, decimal: str, declared: set[str], *, given: bool
 ) -> tuple[Floats, Unit | None]:
     """The values, in the unit of the first cell that carries one."""
     values, unit = np.full(len(cells), np.nan), None
@@ -85,7 +85,11 @@ def _parse_each(
         except ValueError:
             if is_missing(cell):
                 continue
-            raise _not_a_number(f"{place}, row {rows[index]}", cell, decimal) from None
+            if is_number(cell) and re.search("[.,]", cell):
+                remedy = f"Correct {setting('decimal')}" if given else "Mend the cell"
+                problem = f"{cell.strip()[:40]!r} does not fit the decimal mark {decimal!r}"
+                raise InputError(f"{place}, row {rows[index]}: {problem}. {remedy}.") from None
+            raise _not_a_number(f"{place}, row {rows[index]}", cell, "number") from None
         unit = unit or own
         if unit and own and own is not unit:
             if own.kind != unit.kind:
@@ -120,7 +124,7 @@ def missing_codes(values: Floats, unit: Unit | None) -> list[float]:
     if unit and unit.kind == "temperature":
         return [code for code in codes if not COLDEST_C <= code * unit.factor + unit.shift <= HOTTEST_C]
     if unit and unit.kind == "speed":
-        return [code for code in codes if not 0 <= code * unit.factor <= 90]
+        return [code for code in codes if not 0 <= code * unit.factor <= FASTEST_M_S]
     low, high = (rest[0], rest[-1]) if rest.size else (0, math.inf)
     # A turbine may well make 999 kW in a file of otherwise calm hours, so a positive code must be longer than that.
     return [code for code in codes if code < min(3 * low, 0) or (code > 999 and code > 3 * high)]
@@ -144,14 +148,8 @@ def _split(cell: str) -> tuple[str, Unit | None]:
     return cell, None
 
 
-def _not_a_number(place: str, cell: str, decimal: str | None) -> InputError:
-    shown = repr(cell.strip()[:40])
-    if decimal and is_number(cell):
-        return InputError(
-            f"{place}: {shown} does not fit the decimal mark {decimal!r} of the other rows."
-            f" Mend the cell, or set {setting('decimal')}."
-        )
+def _not_a_number(place: str, cell: str, what: str) -> InputError:
     return InputError(
-        f"{place}: {shown} is not a {'' if decimal else 'plausible '}number. Mend the cell, or if it stands for"
-        f" no reading, add it to {setting('missing')}."
+        f"{place}: {cell.strip()[:40]!r} is not a {what}. Mend the cell, or if it stands for no reading,"
+        f" add it to {setting('missing')}."
     )

@@ -1,5 +1,6 @@
-"""Weather formats that say more by convention than in their header: EPW, TMY3 and NOAA's ISD."""
+"""Weather formats that say more by convention than in their header: EPW, TMY3, SRW and NOAA's ISD."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -25,6 +26,7 @@ _EPW_FIELDS = (
     (21, "Wind speed (m/s)", "999"),
 )
 _TYPICAL = re.compile(r"TMY|IWEC|CWEC|TRY|RMY|CTZ|CSWD|SWERA|IGDG|ISHRAE|typical", re.IGNORECASE)
+_SRW_FIELDS = re.compile(r"(?i)((temp(erature)?|pres(sure)?|dir(ection)?|speed|velocity),?){2,}")
 _ISD_TEMPERATURE = re.compile(r"([-+]\d{3})(\d),(\w)")
 _ISD_WIND = re.compile(r"\d{3},\w,\w,(\d{3})(\d),(\w)")
 
@@ -35,6 +37,8 @@ def read_table(grid: CellGrid, header_row: int | None) -> Table:
     starts = {cells[0].strip().upper(): cells for cells in head}
     if "LOCATION" in starts and ("DATA PERIODS" in starts or grid.name.lower().endswith(".epw")):
         return _epw(grid, starts["LOCATION"], starts.get("DATA PERIODS", []))
+    if header_row is None and len(head) > 5 and _SRW_FIELDS.fullmatch(",".join(filter(None, head[2]))):
+        return _srw(grid)
     table = find_table(grid, header_row)
     if table.names[:2] == ["Date (MM/DD/YYYY)", "Time (HH:MM)"] and table.title and len(table.title[-1]) >= 7:
         zone = _zone(table.title[-1][3], grid)
@@ -85,6 +89,39 @@ def _epw(grid: CellGrid, location: list[str], periods: list[str]) -> Table:
         zone=_zone(location[8] if len(location) == 10 else place[max(0, len(place) - 2)], grid),
         hour_ending=True,
         typical_year=len(location) > 4 and bool(_TYPICAL.search(location[4])),
+    )
+
+
+def _srw(grid: CellGrid) -> Table:
+    """SAM's wind resource file: a place, a remark, then names, units and heights over a year of undated rows."""
+    (_, place), (_, remark), header, (_, units), (last, heights) = islice(
+        (row for row in grid.rows() if any(row[1])), 5
+    )
+    fields = [field for field in zip(header[1], heights, units, strict=False) if field[0]]
+
+    def rows() -> Iterator[Row]:
+        return ((number, cells[: len(fields)]) for number, cells in grid.rows() if number > last)
+
+    # The ninth field is the zone in some files and the step of 1 hour in others, so it must suit the longitude.
+    longitude, hours = (
+        float(cell) if re.fullmatch(r"-?\d{1,3}(\.\d+)?", cell) else math.nan for cell in [*place, *[""] * 9][6:9:2]
+    )
+    has_zone = hours != 1 and abs(hours) <= 14 and abs(hours - longitude / 15) < 2.5
+    kinds: list[Kind] = ["number" for _ in fields]
+    return Table(
+        grid,
+        [f"{name} at {height} m ({unit})" for name, height, unit in fields],
+        kinds,
+        [cells + [""] * (len(fields) - len(cells)) for _, cells in islice(rows(), 50)],
+        rows,
+        title=[remark],
+        header=header,
+        stems={column: name for column, (name, _, _) in enumerate(fields)},
+        warnings=[]
+        if has_zone
+        else ["it does not state its clock. Some SRW files keep UTC, and others the site's time"],
+        format="SRW",
+        zone=fixed_zone(hours * HOUR_S) if has_zone else None,
     )
 
 

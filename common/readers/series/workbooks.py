@@ -5,15 +5,16 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from common.errors import InputError
 from common.readers.delimited import Row
-from common.readers.series.cells import CellGrid
-from common.readers.series.names import bullets, matches
+from common.readers.series.cells import TAIL_ROWS, CellGrid
+from common.readers.series.names import pick
 from common.readers.series.values import StoredNumber
 from common.readers.source import setting
 
@@ -22,21 +23,23 @@ MAX_SHEET_CELLS = 50_000_000
 _EXTENT = re.compile(rb'<dimension ref="(?:\w+:)?([A-Z]{1,3})(\d{1,9})"')
 
 
-def open_sheets(raw: bytes, name: str, wanted: str | None) -> list[CellGrid]:
-    """The sheet that is `wanted`, or else every visible one."""
+def open_sheets(raw: bytes, name: str, wanted: Sequence[str]) -> tuple[list[CellGrid], dict[str, InputError]]:
+    """The `wanted` sheets, or else every visible one that holds anything; and by name, why others are not read."""
     try:
         _check_extent(raw, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        titles = [sheet.name for sheet in sheets if wanted is not None or sheet.visible == SheetVisibleEnum.Visible]
-        if wanted is not None:
-            if len(found := matches(wanted, titles)) != 1:
-                raise InputError(f"{name}: {setting('sheet')} must name one of its sheets:{bullets(titles)}")
-            titles = [titles[found[0]]]
-        return [
-            CellGrid(f"{name}, sheet {title!r}", partial(_rows, book.get_sheet_by_name(title)), sheet=title)
-            for title in titles
-        ]
+        if wanted:
+            sheets = [sheets[index] for index in pick(wanted, [sheet.name for sheet in sheets], name, "sheet")]
+        grids, hidden = [], {}
+        for sheet in sheets:
+            place = f"{name}, sheet {sheet.name!r}"
+            if not wanted and sheet.visible != SheetVisibleEnum.Visible:
+                hidden[place] = InputError(f"{place}: it is hidden. To read it, name it with {setting('sheet')}.")
+            elif (cells := book.get_sheet_by_name(sheet.name)).height:
+                tail = [[_text(cell) for cell in row] for row in deque(cells.iter_rows(), TAIL_ROWS)]
+                grids.append(CellGrid(place, partial(_rows, cells), sheet=sheet.name, tail=tail))
+        return grids, hidden
     except (CalamineError, OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
         raise InputError(f"{name}: cannot open the workbook ({error}). Save it again, without a password.") from None
 
@@ -59,9 +62,8 @@ def _check_extent(raw: bytes, name: str) -> None:
 
 
 def _rows(sheet: CalamineSheet) -> Iterator[Row]:
-    if sheet.height:
-        for number, cells in enumerate(sheet.iter_rows(), 1):
-            yield number, [_text(cell) for cell in cells]
+    for number, cells in enumerate(sheet.iter_rows(), 1):
+        yield number, [_text(cell) for cell in cells]
 
 
 def _text(cell: object) -> str:

@@ -5,6 +5,7 @@ import pytest
 from aggregator.cli.inspect import command
 from common.readers.source import SeriesSource
 from tests.support.commands import refusal, run, run_json
+from tests.support.series import hourly, xlsx
 
 
 @pytest.fixture
@@ -37,4 +38,17 @@ def test_a_refusal_names_the_remedy(export, flags, cause):
 
 
 def test_every_key_that_changes_the_reading_is_a_flag():
-    assert set(SeriesSource.model_fields) ^ set(inspect.signature(command).parameters) == {"json", "long_gaps"}
+    unmatched = set(SeriesSource.model_fields) ^ set(inspect.signature(command).parameters)
+    assert unmatched == {"json", "long_gaps", "more_files", "origin"}
+
+
+def test_a_repeated_flag_that_takes_one_value_is_refused(export):
+    assert "'kW' and 'MW'" in refusal("zwind", "inspect", export, "--where", "Art=A", "--unit", "kW", "--unit", "MW")
+
+
+def test_several_files_and_sheets_are_joined(tmp_path):
+    days = [hourly([day] * 24, start=f"2024-01-0{day}") for day in (1, 2, 3, 4)]
+    (tmp_path / "a.xlsx").write_bytes(xlsx(Jan=days[0], Feb=days[1], Draft=hourly([9, 9])))
+    (tmp_path / "b.xlsx").write_bytes(xlsx(Jan=days[2], Feb=days[3]))
+    done = run("zwind", "inspect", *sorted(tmp_path.iterdir()), "--sheet", "Jan", "--sheet", "Feb")
+    assert all(text in done.stdout for text in ("joined    4 pieces", "values    96", "mean      2.5 kW"))

@@ -1,8 +1,8 @@
 import pytest
 
 from common.errors import InputError
-from common.readers.documents import read_json, read_toml
-from common.scenario.schema import load_scenario
+from common.readers.documents import read_json, read_toml, validate
+from common.scenario.schema import Scenario, load_scenario
 from tests.support.commands import EXAMPLES
 
 
@@ -16,7 +16,7 @@ def test_no_break_spaces_are_spaces_except_in_text(tmp_path):
     [
         ('"house"', "“house”", "curly"),
         ('"house"', "house", "between quotation marks"),
-        ('"house"', '"House"', "load.kind: should be one of 'constant', 'linear', 'house'"),
+        ('"house"', '"Hous"', "load.kind: should be one of 'constant', 'linear', 'house'"),
         ('kind = "house"', "", "load.kind: missing"),
         ("data/austin", "C:\\Users\\austin", "Windows path"),
         ("cop = 2.5", "cop = 2,5", "decimal point"),
@@ -36,3 +36,14 @@ def test_broken_json_is_refused(tmp_path, text):
     (tmp_path / "file").write_text(text)
     with pytest.raises(InputError, match="not valid JSON"):
         read_json(tmp_path / "file")
+
+
+def test_words_from_a_fixed_list_take_any_letter_case():
+    load = {"kind": "House", "mode": "HEAT", "resistance_c_per_kw": 2, "capacitance_kwh_per_c": 9, "rated_power_kw": 5}
+    weather = {"file": "Town.csv", "date_order": "DMY", "duplicates": " Mean", "delimiter": "Tab", "column": "Mean"}
+    data = {"load": load | {"cop": 3}, "comfort": {"ceiling": 22, "limits": [19]}, "wind": {"rates": [[0, 1], [1, 0]]}}
+    scenario = validate(Scenario, data | {"weather": weather}, "scenario")
+    assert (scenario.load.kind, scenario.comfort.mode) == ("house", "heat")
+    found = scenario.weather
+    assert (found.date_order, found.duplicates, found.delimiter, found.column) == ("dmy", "mean", "\t", "Mean")
+    assert weather["date_order"] == "DMY"

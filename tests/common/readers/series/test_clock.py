@@ -74,7 +74,9 @@ def test_abbreviations_tell_the_two_passes_apart_in_any_order(files):
 
 
 def test_the_users_zone_settles_an_abbreviation_with_several_meanings(files):
-    assert "timezone" in files.refusal("time,MW\n2024-07-01 05:30 IST,1\n2024-07-01 06:30 IST,2")
+    assert "timezone" in files.refusal(
+        "time,MW\n2024-07-01 05:30 IST,1\n2024-07-01 06:30 IST,2", knows={"timezone": "Asia/Kolkata"}
+    )
     for zone, label, hour in (("Asia/Kolkata", "IST", "02:30"), ("Asia/Shanghai", "CST", "00:00")):
         lines = ["time,MW", f"2024-07-01 08:00 {label},1", f"2024-07-01 09:00 {label},2"]
         assert files.read(lines, timezone=zone).times_s[0] == utc(f"2024-07-01 {hour}")
@@ -94,7 +96,11 @@ def test_a_skipped_hour_that_only_pads_the_day_is_left_out(files):
 
 
 def test_a_repeated_hour_in_the_wrong_zone_is_refused(files):
-    message = files.refusal(table(moments("2024-11-02", 72, zone="America/Chicago")), timezone="Europe/Berlin")
+    message = files.refusal(
+        table(moments("2024-11-02", 72, zone="America/Chicago")),
+        timezone="Europe/Berlin",
+        knows={"timezone": "America/Chicago"},
+    )
     assert "2024-11-03 01:00" in message
     assert "timezone" in message
 
@@ -137,7 +143,9 @@ def test_the_zone_comes_from_the_file_the_user_or_the_scenario(files, header, ke
 
 @pytest.mark.parametrize("zone", ["Mars/Olympus", "", "../etc", "UTC+99", "America"])
 def test_an_unknown_zone_is_refused(files, zone):
-    assert "is no time zone" in files.refusal(table(moments("2024-07-01", 3)), timezone=zone or " ")
+    assert "is no time zone" in files.refusal(
+        table(moments("2024-07-01", 3)), timezone=zone or " ", knows={"timezone": "UTC-6"}
+    )
 
 
 def test_hour_25_may_stand_where_the_repeated_hour_falls(files):

@@ -29,8 +29,8 @@ def test_a_sum_converts_units_and_is_missing_where_a_term_is(files):
 
 
 def test_a_column_is_not_added_to_itself_or_to_one_without_a_unit(files):
-    assert "twice" in files.refusal(WIDE, column=["onshore", "#2"])
-    assert "cannot add" in files.refusal(WIDE, column=["onshore", "wind"])
+    assert "twice" in files.refusal(WIDE, column=["onshore", "#2"], knows={"column": "onshore"})
+    assert "cannot add" in files.refusal(WIDE, column=["onshore", "wind"], knows={"unit": "MW"})
 
 
 def test_rows_are_filtered_and_several_labels_summed(files):
@@ -58,7 +58,7 @@ def test_rows_of_several_sources_are_never_mixed(files, keys, listed):
 
 def test_devices_that_report_at_different_times_are_never_mixed(files):
     lines = ["Turbine,time,kW", "1,2024-01-15 00:00,5", "12,2024-01-15 00:01,6", "1,2024-01-15 00:10,7"]
-    assert "Turbine=12" in files.refusal(lines, column="kW")
+    assert "Turbine=12" in files.refusal([*lines, "12,2024-01-15 00:11,8"], column="kW")
     assert files.values(lines, where={"turbine": 1}) == [5, 7]
 
 
@@ -129,7 +129,7 @@ def test_nines_within_the_range_of_the_rest_are_readings(files):
 @pytest.mark.parametrize("cell", ["offline", "1e999", "1e200", "1_000", "12 34", "0x1F"])
 def test_other_text_is_refused_by_row_until_it_is_declared_missing(files, cell):
     lines = hourly([1, cell, 3])
-    assert f"row 3: {cell!r}" in files.refusal(lines)
+    assert f"row 3: {cell!r}" in files.refusal(lines, knows={"missing": cell}, mended=hourly([1, 2, 3]))
     assert files.values(lines, missing=cell) == [1, 3]
 
 
@@ -146,7 +146,7 @@ def test_a_mark_that_nothing_explains_is_refused_until_it_is_given(files):
 
 
 def test_mixed_decimal_marks_are_refused(files):
-    assert "row 3" in files.refusal(hourly(["1,5", "2.5"], delimiter=";"))
+    assert "row 3" in files.refusal(hourly(["1,5", "2.5"], delimiter=";"), mended=hourly(["1,5", "2,5"], delimiter=";"))
 
 
 def test_energy_becomes_power_even_beside_a_gap(files):
@@ -193,3 +193,36 @@ def test_a_legend_gives_each_column_its_own_unit(files):
 
 def test_a_label_in_other_capitals_keeps_its_row(files):
     assert files.values(hourly(["Wind,1", "WIND,2", "wind.,3", "Gas,4"], "Fuel,MW"), column="wind") == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("header", "name"),
+    [
+        ("Power forecast (kW),Power (kW)", "power"),
+        ("DDVEC,DD", "DD"),
+        ("T,t", "t"),
+        ("Wind  speed 2,Wind\u00a0speed", "wind speed"),
+    ],
+)
+def test_a_whole_name_always_wins(files, header, name):
+    assert files.values(hourly(["1,2", "1,2"], header), column=name) == [2, 2]
+
+
+def test_namesakes_are_one_column_only_if_they_agree_to_the_end(files):
+    assert files.values(hourly(["1,1", "2,2"], "kW,kW"), column="kW") == [1, 2]
+    assert "2 columns fit" in files.refusal(hourly([*["0,0"] * 500, "1,2"], "kW,kW"), column="kW")
+
+
+@pytest.mark.parametrize("space", ["\u00a0", "  ", "\u2009", "\t", " \u200b"])
+def test_labels_are_compared_without_regard_to_kinds_of_space(files, space):
+    lines = hourly(["North Farm,1", f"North{space}Farm,2", "North Farm,3"], "Site,kW")
+    assert files.values(lines) == files.values(lines, where={"site": f"north{space}farm"}) == [1, 2, 3]
+
+
+def test_filters_on_one_column_in_two_spellings_both_count(files):
+    assert files.values(LONG, where={"area": "north", "Fuel": "gas", "fuel": "onshore"}) == [40, 42]
+
+
+@pytest.mark.parametrize("outputs", [[0, 0, 0, 0, 100, 250, 310], [0.5, 0.5, 1.5, 1.5, 0.5, 1.5, 0.5]])
+def test_a_turbines_output_is_not_taken_for_its_number(files, outputs):
+    assert files.values(hourly([f"{output},20" for output in outputs], "Turbine,Ambient"), column="ambient") == [20] * 7

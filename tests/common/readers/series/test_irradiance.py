@@ -45,7 +45,7 @@ def test_a_file_without_irradiance_can_be_told_from_a_bad_one(files, lines):
 
 
 def test_more_light_than_the_sun_gives_is_refused(files):
-    assert "brighter than the sun" in files.refusal(hourly([500, 600], "GHI (kW/m2)"), "irradiance")
+    assert "no sunlight on earth" in files.refusal(hourly([500, 600], "GHI (kW/m2)"), "irradiance")
 
 
 def test_a_real_year_keeps_its_energy_and_its_daylight_centres_on_solar_noon(data_dir):

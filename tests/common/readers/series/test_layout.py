@@ -1,14 +1,13 @@
 import datetime as dt
 import gzip
 import io
-import zipfile
 
 import openpyxl
 import pytest
 import xlwt
 
 from common.readers.series import files as files_module
-from tests.support.series import hourly, utc
+from tests.support.series import hourly, utc, xlsx, zipped
 
 PLAIN = ["Time,Wind (MW),Load (MW)", "2024-01-15 00:00,1.5,70", "2024-01-15 01:00,2.5,80", "2024-01-15 02:00,3,90"]
 HEADER, *ROWS = PLAIN
@@ -65,8 +64,8 @@ def test_the_user_can_name_the_header_row_and_delimiter(files):
     [
         ("", "no rows"),
         (HEADER, "no rows"),
-        ("a,b\n1,2\n3,4", "time_column"),
-        ([*PLAIN, "Time,Load (MW),Wind (MW)", "2024-01-15 03:00,70,4"], "row 5 starts a table"),
+        ("a,b\n1,2\n3,4", "no column of dates"),
+        ([HEADER, *ROWS * 200, "Time,Price", "2024-01-15 03:00,70"], "row 602 starts a table"),
         ([*PLAIN, "2024-01-15 03:00,1,477,70"], "row 5 has more cells"),
         ([HEADER, ROWS[0], '2024-01-15 01:00,2.5,"80', ROWS[2]], "row 3: a cell does not end"),
         ("<!DOCTYPE html><html>", "web page"),
@@ -78,14 +77,12 @@ def test_the_user_can_name_the_header_row_and_delimiter(files):
     ],
 )
 def test_a_broken_table_is_refused_with_its_cause(files, content, cause):
-    assert cause in files.refusal(content, column="wind")
+    assert cause in files.refusal(content, column="wind", mended=PLAIN)
 
 
 def test_archives_of_one_file_are_unpacked(files):
-    content, archive = "\n".join(PLAIN).encode(), io.BytesIO()
-    with zipfile.ZipFile(archive, "w") as packed:
-        packed.writestr("wind.csv", content)
-    for raw in (gzip.compress(content), archive.getvalue()):
+    content = "\n".join(PLAIN).encode()
+    for raw in (gzip.compress(content), zipped({"wind.csv": content})):
         assert files.values(raw, column="wind") == [1.5, 2.5, 3]
 
 
@@ -100,22 +97,11 @@ def test_archives_of_one_file_are_unpacked(files):
 )
 def test_a_file_past_a_limit_is_refused(files, monkeypatch, limit, content):
     monkeypatch.setattr(files_module, limit, 100)
-    assert "limit of 100 " in files.refusal(content)
+    assert "limit of 100 " in files.refusal(content, mended=hourly([1, 2]))
 
 
 def test_too_many_columns_are_refused(files):
-    assert "5,000 columns" in files.refusal(hourly(["1," * 6000] * 2))
-
-
-def xlsx(**sheets):
-    book, raw = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(raw)
-    return raw.getvalue()
+    assert "5,000 columns" in files.refusal(hourly(["1," * 6000] * 2), mended=hourly([1, 2]))
 
 
 MIDNIGHT = dt.datetime(2024, 1, 15)  # noqa: DTZ001
@@ -128,7 +114,7 @@ def test_the_sheet_with_the_column_is_read(files):
     assert reading.times_s.tolist() == [utc("2024-01-15"), utc("2024-01-15 01:00")]
 
 
-def test_several_fitting_sheets_are_listed(files):
+def test_sheets_that_disagree_are_listed(files):
     book = xlsx(North=CELLS, South=[*CELLS[:-1], [MIDNIGHT.replace(hour=1), 7]])
     assert "North\n  South" in files.refusal(book, column="wind")
     assert files.values(book, sheet="south") == [1.477, 7]
@@ -143,14 +129,14 @@ def test_a_sheet_may_mix_stored_numbers_with_text_and_split_date_from_time(files
 
 def test_a_table_away_from_the_corner_keeps_its_row_numbers(files):
     rows = [[], [], *([None, None, *row] for row in CELLS[2:]), [None, None, MIDNIGHT.replace(hour=2), "oops"]]
-    assert "row 6" in files.refusal(xlsx(Data=rows))
+    assert "row 6" in files.refusal(xlsx(Data=rows), knows={"missing": "oops"}, mended=xlsx(Data=rows[:-1]))
 
 
 def test_a_sheet_with_a_stray_far_cell_is_refused(files):
     book, raw = openpyxl.Workbook(), io.BytesIO()
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(raw)
-    assert "XFD1048576" in files.refusal(raw.getvalue())
+    assert "XFD1048576" in files.refusal(raw.getvalue(), mended=xlsx(Data=CELLS))
 
 
 def test_old_excel_workbooks_are_read(files):
@@ -184,3 +170,55 @@ def test_a_row_a_day_is_unfolded(files, slots):
     reading = files.read([f"Date,Fuel,Total,{','.join(slots)}", *rows], column="wind")
     assert reading.values.tolist() == list(range(2 * count))
     assert reading.times_s.tolist() == [utc("2024-01-15") + slot * 86_400 / count for slot in range(2 * count)]
+
+
+@pytest.mark.parametrize("repeat", ["H2*", "H2B", "H2"])
+def test_a_column_for_the_repeated_hour_may_stand_where_it_falls(files, repeat):
+    header = ["Date", "H1", "H2", repeat, *(f"H{hour}" for hour in range(3, 25))]
+    reading = files.read([",".join(header), f"2024-11-03,{','.join(map(str, range(25)))}"], timezone="America/Chicago")
+    assert reading.values.tolist() == list(range(25))
+    assert reading.times_s.tolist() == [utc("2024-11-03 05:00") + 3600 * hour for hour in range(25)]
+
+
+def test_a_wide_table_keeps_its_numbered_sources_apart_and_names_the_columns_that_it_drops(files):
+    rows = (f"2024-01-15,{meter},99{f',{meter}' * 24},5" for meter in (1, 2))
+    lines = [f"Date,Meter,Total,{','.join(f'H{hour}' for hour in range(1, 25))},DST1", *rows]
+    assert "Meter=2" in files.refusal(lines)
+    reading = files.read(lines, where={"meter": 2})
+    assert reading.values.tolist() == [2] * 24
+    assert "Total; DST1" in reading.warnings[0]
+
+
+@pytest.mark.parametrize("corner", ["Time", ""])
+def test_a_column_a_day_is_unfolded(files, corner):
+    rows = (f"{hour:02}:00,{hour},{24 + hour}" for hour in range(24))
+    reading = files.read([f"{corner},2024-01-15,2024-01-16", *rows])
+    assert (reading.values.tolist(), reading.times_s[-1]) == (list(range(48)), utc("2024-01-16 23:00"))
+
+
+def test_names_follow_their_numbers_where_tabs_only_line_them_up(files):
+    rows = (f"2024-01-15 0{hour}:00\t\t928\t\t{hour}\t\t7" for hour in range(3))
+    assert files.values(["Time\t\tGEOTHERMAL\tWIND TOTAL\tSOLAR", *rows], column="wind") == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("cell", "end", "last", "warning"),
+    [
+        ("123.45,70", "12", 123.45, "left out"),
+        ("123.45", "123.4", 123.45, "left out"),
+        ("123.45", "123.", 123.45, "left out"),
+        ('"123"', '"12', 123, "left out"),
+        ("123", "12", 12, "may be cut off"),
+        ("123.45", "99.25", 99.25, "may be cut off"),
+        ("123.45", "124.25", 124.25, None),
+        ("123.45,70", "124.25,71", 124.25, None),
+    ],
+)
+def test_a_last_row_that_is_cut_off_never_passes_silently(files, cell, end, last, warning):
+    reading = files.read("\n".join(hourly([*[cell] * 12, end], "Wind,Load" if "," in cell else "Wind")), column="wind")
+    assert reading.values[-1] == last
+    assert [warning in text for text in reading.warnings] == ([True] if warning else [])
+
+
+def test_a_closing_remark_without_a_line_end_is_not_a_cut(files):
+    assert not files.read("\n".join([*hourly([1, 2, 3]), "End of report 2024"])).warnings

@@ -22,7 +22,7 @@ def test_power_without_a_unit_is_only_a_shape_until_one_is_given(files):
     assert not files.series(hourly([1, 2], "Wind")).unit_known
     assert not files.series(hourly([1, 2], "Capacity factor (%)")).unit_known
     assert at(files.series(hourly([1, 2], "Wind"), unit="mw"), 0) == [1000]
-    assert "no unit that zwind knows" in files.refusal(hourly([1, 2]), unit="horses")
+    assert "no unit that zwind knows" in files.refusal(hourly([1, 2]), unit="horses", knows={"unit": "kW"})
 
 
 def test_readings_are_joined_by_lines_and_the_last_interval_is_covered(files):
@@ -50,7 +50,7 @@ def test_output_logged_as_negative_draws_a_warning_and_can_be_turned(files, capl
 
 @pytest.mark.parametrize("hour", [-0.1, 2.1])
 def test_a_time_outside_the_file_is_refused_with_the_span(files, hour):
-    with pytest.raises(InputError, match="covers 2024-01-15 00:00 to 2024-01-15 02:00"):
+    with pytest.raises(InputError, match=r"covers 2024-01-15 00:00 to 2024-01-15 02:00.*a period that it covers\.$"):
         at(files.series(hourly([1, 2])), hour)
 
 
@@ -60,8 +60,7 @@ GAPPED = hourly([10, 10, *[""] * 9, 20, 20])
 def test_a_long_gap_is_refused_with_its_dates_only_inside_the_period(files):
     series = files.series(GAPPED)
     assert at(series, 0, 1, 11, 12) == [10, 10, 20, 20]
-    with pytest.raises(InputError, match=r"2024-01-15 02:00 to 2024-01-15 11:00.*long_gaps"):
-        at(series, 6)
+    assert "2024-01-15 02:00 to 2024-01-15 11:00" in files.refusal(GAPPED, at=[START_S + 6 * 3600])
 
 
 @pytest.mark.parametrize(
@@ -98,7 +97,9 @@ def test_a_temperature_without_a_unit_is_guessed_aloud_or_refused(files, caplog)
     ],
 )
 def test_the_wrong_quantity_is_refused(files, header, quantity, cause):
-    assert cause in files.refusal(hourly([85, 86], header), quantity)
+    assert cause in files.refusal(
+        hourly([85, 86], header), quantity, knows={"unit": "F" if quantity == "temperature" else "kW"}
+    )
 
 
 CURVE = [(3, 0), (13, 2000), (25, 2000)]
@@ -155,8 +156,8 @@ def test_a_typical_year_stands_for_any_year(files, lines):
 
 def test_an_actual_year_stands_for_another_only_on_request(files):
     lines = epw((f"2018,7,1,{hour},0", hour) for hour in range(1, 25))
-    with pytest.raises(InputError, match="typical_year"):
-        files.series(lines, "temperature").sample([utc("2024-07-01 18:00")])
+    message = files.refusal(lines, "temperature", at=[utc("2024-07-01 18:00")], knows={"typical_year": True})
+    assert "typical_year" in message
     assert files.series(lines, "temperature", typical_year=True).sample([utc("2024-07-01 18:00")]) == [12]
 
 

@@ -129,7 +129,7 @@ def test_the_header_may_state_the_date_order(files):
 @pytest.mark.parametrize("cell", ["02/30/2024 00:00", "13/01/2024 00:00", "01/15/2024 27:00", "soon", ""])
 def test_a_reading_without_a_valid_time_is_refused_by_row(files, cell):
     lines = ["time,kW", "01/14/2024 00:00,1", "01/14/2024 01:00,1", f"{cell},1", "01/16/2024 00:00,1"]
-    assert "row 4" in files.refusal(lines)
+    assert "row 4" in files.refusal(lines, mended=lines[:3])
 
 
 @pytest.mark.parametrize("hour", ["{}", "{:02}:00", "{}00", "HE{:02}"])
@@ -160,7 +160,7 @@ def test_intervals_may_be_numbered_within_the_hour(files):
 
 def test_periods_of_unknown_length_are_refused_until_it_is_given(files):
     lines = ["Date,Period,MW", "2024-01-15,1,5", "2024-01-15,2,6"]
-    assert "step_s" in files.refusal(lines)
+    assert "step_s" in files.refusal(lines, knows={"step_s": 900})
     assert files.read(lines, step_s=900).times_s.tolist() == [utc("2024-01-15"), utc("2024-01-15 00:15")]
 
 
@@ -171,7 +171,7 @@ def test_a_date_holds_for_the_rows_below_it(files):
 
 def test_an_unusual_form_is_read_by_the_users_pattern(files):
     lines = ["when,kW", "day 015 of 2024 @0h,1", "day 015 of 2024 @1h,2"]
-    assert "time_format" in files.refusal(lines)
+    assert "time_format" in files.refusal(lines, knows={"time_format": "day %j of %Y @%Hh"})
     assert files.read(lines, time_format="day %j of %Y @%Hh").times_s[0] == utc("2024-01-15")
 
 
