@@ -60,7 +60,9 @@ def find_column(table: Table, wanted: str, key: str, among: Iterable[int], offer
         return found[0]
     if not found and key == "where" and offered:
         names = listing(map(table.label, offered), 20)
-        raise NoSuchColumnError(f"{table.grid.name}: no column is named {wanted!r}. {setting(key)} can filter by {names}.")
+        raise NoSuchColumnError(
+            f"{table.grid.name}: no column is named {wanted!r}. {setting(key)} can filter by {names}."
+        )
     if not found:
         remedy = (
             f"Set {setting(key)} to one of:{_list(table, offered)}" if offered else "Check that it is the right file."

@@ -39,9 +39,13 @@ def test_broken_json_is_refused(tmp_path, text):
 
 
 def test_words_from_a_fixed_list_take_any_letter_case():
-    load = {"kind": "House", "mode": "HEAT", "resistance_c_per_kw": 2, "capacitance_kwh_per_c": 9, "rated_power_kw": 5}
+    load = {"kind": "House", "resistance_c_per_kw": 2, "capacitance_kwh_per_c": 9, "rated_power_kw": 5}
     weather = {"file": "Town.csv", "date_order": "DMY", "duplicates": " Mean", "delimiter": "Tab", "column": "Mean"}
-    data = {"load": load | {"cop": 3}, "comfort": {"ceiling": 22, "limits": [19]}, "wind": {"rates": [[0, 1], [1, 0]]}}
+    data = {
+        "load": load | {"cop": 3},
+        "comfort": {"mode": "HEAT", "ceiling": 22, "limits": [19]},
+        "wind": {"rates": [[0, 1], [1, 0]]},
+    }
     scenario = validate(Scenario, data | {"weather": weather}, "scenario")
     assert (scenario.load.kind, scenario.comfort.mode) == ("house", "heat")
     found = scenario.weather
