@@ -11,6 +11,7 @@ from random import Random
 from typing import NamedTuple
 
 from common.control.guidance import Guidance
+from common.control.hygiene import HygieneRules, HygieneState, demand_during, period_s_of, step_hygiene
 from common.control.law import discomfort_of, ramp_duty
 from common.control.on_off import (
     DEADBAND_C,
@@ -39,6 +40,7 @@ class ControlSettings:
     band_c: float = 0.5
     guards_floor: bool = True
     """False for a load whose own thermostats stop it at the floor, as a tank's do."""
+    hygiene: HygieneRules | None = None
     plausible_c: tuple[float, float] | None = (-30.0, 60.0)
     """What a room can read. None lifts this check and that of `max_jump_c`, for loads that are not rooms."""
     max_jump_c: float = 8.0
@@ -60,6 +62,7 @@ class Reason(StrEnum):
     MINIMUM_RUN = "minimum run"
     MINIMUM_REST = "minimum rest"
     SATISFIED = "satisfied"
+    HYGIENE = "hygiene"
     FORCED = "forced"
 
 
@@ -93,7 +96,7 @@ class Controller:
 
     __slots__ = (
         "_doubted_c", "_patience_s", "_prompt", "_read_at", "_rules", "_state", "_stepped_at", "_switched_at",
-        "alarm", "discomfort", "reason", "setpoint", "settings", "temp_c",
+        "alarm", "discomfort", "hygiene", "reason", "setpoint", "settings", "temp_c",
     )  # fmt: skip
 
     def __init__(self, settings: ControlSettings, now: float, rng: Random, learnt: Learnt | None = None) -> None:
@@ -113,6 +116,8 @@ class Controller:
         self._patience_s = rng.uniform(*PATIENCE_S)
         self._doubted_c: float | None = None
         self._prompt = False
+        self.hygiene = HygieneState(rng.uniform(0.0, period_s_of(settings.hygiene))) if settings.hygiene else None
+        """A water heater's cycle. The agent stores it, and sets it again after a restart."""
 
     @property
     def on(self) -> bool:
@@ -155,12 +160,15 @@ class Controller:
         self._stepped_at += elapsed_s
         rules, before = self._rules, self._state
         temp, demand = self.settings.scale.sign * temp_c, demand_of(self.settings.scale, limit, guidance)
+        if cycle := self._step_hygiene(now, demand.allowance, elapsed_s):
+            demand = demand_during(cycle, demand)
         if self._prompt:
             self._prompt = False
             before = before._replace(calling=temp > setpoint_under(rules, before.effect, demand))
         times_s = elapsed_s, now - self._switched_at, max(0.0, now - self._read_at)
         self._state = state = step_on_off(rules, before, demand, temp, self._patience_s, *times_s)
-        self.setpoint, self.discomfort = setpoint_under(rules, state.effect, demand), discomfort_of(temp, limit)
+        self.setpoint = setpoint_under(rules, state.effect, demand._replace(limit=limit))
+        self.discomfort = discomfort_of(temp, limit)
         if state.on != before.on:
             self._switched_at = now
         self.reason = self._reason(demand, temp, started=state.on and not before.on)
@@ -169,6 +177,7 @@ class Controller:
     def force(self, now: float, wanted: bool) -> bool:
         """In place of `step`: switch as told, as soon as the minimum times allow. Nothing is learnt meanwhile."""
         self._reading(now)
+        self._step_hygiene(now, 0.0, max(0.0, now - self._stepped_at))
         before = self._state
         on = within_minimum_times(self._rules, before.on, wanted, now - self._switched_at)
         self._state = before._replace(on=on, calling=False, effect=before.effect._replace(watching=False))
@@ -210,10 +219,18 @@ class Controller:
             self.temp_c = None
         return self.temp_c
 
+    def _step_hygiene(self, now: float, allowance: float, elapsed_s: float) -> HygieneState | None:
+        if self.settings.hygiene and self.hygiene:
+            relay = self.on, now - self._switched_at
+            self.hygiene = step_hygiene(self.settings.hygiene, self.hygiene, *relay, allowance, elapsed_s)
+        return self.hygiene
+
     def _reason(self, demand: Demand, temp: float, *, started: bool) -> Reason:
         state = self._state
         if not state.on:
             return Reason.MINIMUM_REST if state.calling else Reason.SATISFIED
+        if self.hygiene and self.hygiene.heating:
+            return Reason.HYGIENE
         if state.calling:
             own = self.setpoint >= demand.limit or temp > demand.limit
             return Reason.COMFORT if own else Reason.THRESHOLD

@@ -43,7 +43,8 @@ def check_output(path: Path | None, scenario: "Scenario", *inputs: Path | None) 
     if path.exists():
         if not path.is_file():
             raise InputError(f"{path}: not a regular file. Give the name of a file to write.")
-        files = [*inputs, *(getattr(source, "file", None) for source in (scenario.wind, scenario.weather))]
+        sources = (scenario.wind, scenario.weather, scenario.sun, scenario.site.other_load)
+        files = [*inputs, *(getattr(source, "file", None) for source in sources)]
         if any(file and file.exists() and path.samefile(file) for file in files):
             raise InputError(f"{path}: this is an input of the command. Write to another file.")
     try:

@@ -5,6 +5,7 @@ then adds candidates between those in use and their neighbours.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -61,25 +62,54 @@ def plan_exact(
     if standard_error is not None:
         figures["cost_standard_error"] = standard_error
     method = "exact-soft" if soft else "exact"
-    return Plan(method, distribution, scenario.scale, gamma, seed, outcome.cost, predicted, figures)
+    return Plan(
+        method,
+        distribution,
+        scenario.scale,
+        gamma,
+        seed,
+        outcome.cost,
+        predicted,
+        figures,
+        scenario.load.kind == "tank",
+    )
 
 
 def best_distributions(
     scenario: Scenario, goals: Sequence[CostWeights | float], soft: bool, seed: int, progress: Progress
 ) -> list[tuple[Distribution, Cost]]:
     """The best distribution for each set of weights, with its cost on the path that it was planned on."""
-    goals = [goal if isinstance(goal, CostWeights) else scenario.with_gamma(goal).cost for goal in goals]
-    seed = other_seed(seed, "planning")
+    weights = [goal if isinstance(goal, CostWeights) else scenario.with_gamma(goal).cost for goal in goals]
+    if scenario.tanks is None:
+        return _best_of_one_kind(scenario, weights, soft, seed, progress)
+    # The houses are planned beside tanks at their limit, and the tanks then beside those houses.
+    found = []
+    for index, (houses, _) in enumerate(_best_of_one_kind(scenario, weights, soft, seed, part_of(progress, 0, 2))):
+        shown = part_of(progress, len(weights) + index, 2 * len(weights))
+        [(tanks, cost)] = _best_of_one_kind(scenario, [weights[index]], soft, seed, shown, houses)
+        found.append((replace(houses, tanks=tanks), cost))
+    return found
+
+
+def _best_of_one_kind(
+    scenario: Scenario,
+    goals: Sequence[CostWeights],
+    soft: bool,
+    seed: int,
+    progress: Progress,
+    houses: Distribution | None = None,
+) -> list[tuple[Distribution, Cost]]:
+    seed, own = other_seed(seed, "planning"), scenario.kinds[1 if houses else 0]
     # A sample of unlike homes is too noisy to tell close candidates apart, and each round of it costs far more.
     rounds = _MOST_ROUNDS if are_alike(scenario) else 2
     step = 1 / 8 if soft else 1 / 16
-    first = candidates = _first_candidates(scenario, step, soft)
+    first = candidates = _first_candidates(own, step, soft)
     switches, mixes = SWITCHES, np.full((len(goals), len(candidates)), 1.0 / len(candidates))
     for index in range(rounds):
         positions, ramps = candidates.T
         homes, shown = max(24, _ROUND_HOMES // len(candidates)), part_of(progress, index, rounds)
         responses = measure_responses(
-            scenario, positions, ramps, homes=homes, seed=seed, switches=switches, progress=shown
+            scenario, positions, ramps, homes=homes, seed=seed, switches=switches, houses=houses, progress=shown
         )
         before = [responses.cost(mix, goal).total for mix, goal in zip(mixes, goals, strict=True)]
         mixes = np.array([responses.best_weights(goal) for goal in goals])
@@ -92,7 +122,7 @@ def best_distributions(
         if index == 0 and has_long_run(scenario) and are_alike(scenario):
             switches = _switches_needed(scenario, Distribution.of(positions, mixes.mean(axis=0), ramps), seed)
         step /= 2
-        candidates, mixes = _refined(scenario, candidates, mixes, step)
+        candidates, mixes = _refined(own, candidates, mixes, step)
     progress(1.0)
     # Hard thresholds that go unused stay in the plan at weight 0, so that its cdf covers the whole range.
     unused = first[:0, 0] if soft else first[:, 0]

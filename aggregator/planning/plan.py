@@ -1,7 +1,7 @@
 """A plan: a distribution of thresholds with what it costs, and the file that holds it."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -17,7 +17,9 @@ from common.files import write_atomically
 from common.readers.documents import Section, read_json, validate
 from common.scenario.seeds import rng_for
 
-VERSION = 1
+VERSION = 2
+"""Version 2 adds water heaters. A plan without them is written as version 1, which every release reads."""
+
 MAX_CANDIDATES = 100_000
 MAX_PLAN_BYTES = 1_000_000_000
 """Room for the thresholds of the largest fleet, which `zwind plan --json` prints."""
@@ -40,6 +42,8 @@ class Plan:
     cost: Cost
     predicted_cost: Cost | None = None
     figures: dict[str, float] = field(default_factory=dict)
+    for_tanks: bool = False
+    """Whether `distribution` is for water heaters. Beside houses, theirs is `distribution.tanks`."""
 
     @property
     def thresholds(self) -> Floats:
@@ -83,21 +87,23 @@ class _Candidate(Section):
 
 class _PlanFile(Section):
     format: Literal["zwind-plan"]
-    version: Literal[1]
+    version: Literal[1, 2]
+    load: Literal["tank"] | None = None
     method: str = Field(pattern=r"^[\w .-]{1,60}$")
     seed: int = Field(ge=0)
     gamma: float = Field(ge=0)
     comfort: _StoredComfort
     candidates: list[_Candidate] = Field(min_length=1, max_length=MAX_CANDIDATES)
+    tank_candidates: list[_Candidate] | None = Field(default=None, min_length=1, max_length=MAX_CANDIDATES)
     cost: _StoredCost
     predicted_cost: _StoredCost | None = None
     figures: dict[str, float] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        total = sum(candidate.weight for candidate in self.candidates)
-        if abs(total - 1.0) > 1e-3:
-            raise ValueError(f"candidates: the weights sum to {total:.6g}. Make them sum to 1")
+        for key, candidates in (("candidates", self.candidates), ("tank_candidates", self.tank_candidates)):
+            if candidates and abs((total := sum(candidate.weight for candidate in candidates)) - 1.0) > 1e-3:
+                raise ValueError(f"{key}: the weights sum to {total:.6g}. Make them sum to 1")
         if self.scale.lowest <= self.scale.floor:
             raise ValueError("comfort: `bound` must lie beyond all `limits`. Write the plan again")
         return self
@@ -114,13 +120,12 @@ _VIEWS = ("thresholds", "ramps", "cdf", "z", "ramp")
 def plan_document(plan: Plan, homes: int | None = None) -> dict[str, Any]:
     """The plan as JSON data; with `homes`, also a threshold and a ramp for each of them."""
     scale, distribution = plan.scale, plan.distribution
-    rows = zip(distribution.positions.tolist(), distribution.ramps.tolist(), distribution.weights.tolist(), strict=True)
     # Heating reverses the order of positions. Shown as temperatures, thresholds ascend in either mode.
     order = np.lexsort((plan.ramps, plan.thresholds))
     shares = np.cumsum(distribution.weights[order])
     document = {
         "format": "zwind-plan",
-        "version": VERSION,
+        "version": VERSION if plan.for_tanks or distribution.tanks else 1,
         "method": plan.method,
         "seed": plan.seed,
         "gamma": plan.gamma,
@@ -132,15 +137,29 @@ def plan_document(plan: Plan, homes: int | None = None) -> dict[str, Any]:
         "cost": plan.cost._asdict(),
         "predicted_cost": plan.predicted_cost._asdict() if plan.predicted_cost else None,
         "figures": {name: float(value) for name, value in plan.figures.items()},
-        "candidates": [{"position": position, "ramp": ramp, "weight": weight} for position, ramp, weight in rows],
+        "candidates": _written(distribution),
         "thresholds": plan.thresholds[order].tolist(),
         "ramps": plan.ramps[order].tolist(),
         "cdf": (shares / shares[-1]).tolist(),
     }
+    if plan.for_tanks:
+        document["load"] = "tank"
+    if distribution.tanks:
+        document["tank_candidates"] = _written(distribution.tanks)
     if homes is not None:
         z, ramp = plan.sample(homes, plan.seed)
         document |= {"z": z.tolist(), "ramp": ramp.tolist()}
     return document
+
+
+def _written(distribution: Distribution) -> list[dict[str, float]]:
+    rows = zip(distribution.positions.tolist(), distribution.ramps.tolist(), distribution.weights.tolist(), strict=True)
+    return [{"position": position, "ramp": ramp, "weight": weight} for position, ramp, weight in rows]
+
+
+def _read(candidates: list[_Candidate]) -> Distribution:
+    positions, ramps, weights = np.array([(row.position, row.ramp, row.weight) for row in candidates]).T
+    return Distribution.of(positions, weights, ramps)
 
 
 def write_plan(plan: Plan, path: Path | str, homes: int | None = None) -> None:
@@ -155,20 +174,21 @@ def read_plan(path: Path | str) -> Plan:
     data = read_json(path, max_bytes=MAX_PLAN_BYTES)
     if not isinstance(data, dict) or data.get("format") != "zwind-plan":
         raise InputError(f"{path}: not a plan file. Make one with `zwind plan SCENARIO -o FILE`.")
-    if data.get("version", VERSION) != VERSION:
+    if data.get("version", VERSION) not in range(1, VERSION + 1):
         raise InputError(
-            f"{path}: version: {data['version']!r:.20} is not {VERSION}, the one this zwind reads. "
+            f"{path}: version: {data['version']!r:.20} is not 1 or {VERSION}, which this zwind reads. "
             "Upgrade zwind, or write the plan again."
         )
     stored = validate(_PlanFile, {key: value for key, value in data.items() if key not in _VIEWS}, path)
-    positions, ramps, weights = np.array([(row.position, row.ramp, row.weight) for row in stored.candidates]).T
+    tanks = _read(stored.tank_candidates) if stored.tank_candidates else None
     return Plan(
         method=stored.method,
-        distribution=Distribution.of(positions, weights, ramps),
+        distribution=replace(_read(stored.candidates), tanks=tanks),
         scale=stored.scale,
         gamma=stored.gamma,
         seed=stored.seed,
         cost=Cost(**stored.cost.model_dump()),
         predicted_cost=Cost(**stored.predicted_cost.model_dump()) if stored.predicted_cost else None,
         figures=stored.figures,
+        for_tanks=stored.load == "tank",
     )

@@ -1,6 +1,6 @@
 """How homes at each candidate threshold respond to the same wind: all that the cost of any mix of them depends on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,11 +61,18 @@ def measure_responses(
     homes: int = 64,
     seed: int = 0,
     switches: int = SWITCHES,
+    houses: Distribution | None = None,
     progress: Progress = no_progress,
 ) -> Responses:
-    """Simulate every candidate on the same sample of `homes`, or on one home where all are alike."""
+    """Simulate every candidate on the same sample of `homes`, or on one home where all are alike.
+
+    In a fleet of both kinds the candidates are the houses'; or the tanks', if the `houses` are given.
+    """
     pairs = np.column_stack(np.broadcast_arrays(np.atleast_1d(positions), ramps))
-    grouped = draw_groups(scenario, [Distribution.of(position, 1.0, ramp) for position, ramp in pairs], homes, seed)
+    candidates = [Distribution.of(position, 1.0, ramp) for position, ramp in pairs]
+    grouped = draw_groups(
+        scenario, [replace(houses, tanks=each) if houses else each for each in candidates], homes, seed
+    )
     if has_long_run(scenario):
         switches = max(switches, int(1000 * LongRun(scenario).memory))
         stretches = over_long_run(scenario, grouped, seed, switches, _WORK, progress)

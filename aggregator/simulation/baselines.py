@@ -47,8 +47,10 @@ class Comparison:
     starts_per_day: dict[str, float]
     commands_per_day: dict[str, float]
     """For each home that is steered by its set point. Empty if there is none."""
-    coldest: dict[str, float]
-    """The lowest temperature of any on/off load, in the cooling frame."""
+    cooled_to: Floats
+    """`FleetSimulator.cooled_to` for each home, at its lowest over the policies. Empty for ideal loads."""
+    cold_share: dict[str, float]
+    """The share of litres that left a tank too cold. Empty without tanks."""
     elapsed_s: Floats
     wind: Floats
     traces: dict[str, Trace]
@@ -84,7 +86,8 @@ def compare_policies(
     follows_wind = [name not in ("plain", "no-setback") for name in POLICIES]
     parts = len(POLICIES) * (10 if long_run else 1)
 
-    outcomes, starts_per_day, commands_per_day, coldest, traces = {}, {}, {}, {}, {}
+    outcomes, starts_per_day, commands_per_day, cold_share, traces = {}, {}, {}, {}, {}
+    cooled_to = np.full(homes if scenario.is_on_off else 0, np.inf)
     for index, name in enumerate(POLICIES):
         grouped = draw_groups(scenario, [distributions[index]], homes, seed, [follows_wind[index]])
         fleet = grouped.fleet(conditions)
@@ -93,7 +96,9 @@ def compare_policies(
         if scenario.is_on_off:
             days = durations_s.sum() / DAY_S
             starts_per_day[name] = float(fleet.starts.mean() / days)
-            coldest[name] = float(fleet.coldest.min())
+            cooled_to = np.minimum(cooled_to, fleet.cooled_to)
+            if (share := fleet.cold_share) is not None:
+                cold_share[name] = share
             if len(commands := fleet.commands):
                 commands_per_day[name] = float(commands.mean() / days)
         del grouped, fleet  # A large fleet must not be in memory twice.
@@ -103,7 +108,7 @@ def compare_policies(
         outcomes = {name: found.outcome for name, found in zip(POLICIES, estimates, strict=True)}
     elapsed_s = np.cumsum(durations_s) - durations_s
     return Comparison(
-        conditions, long_run, outcomes, starts_per_day, commands_per_day, coldest, elapsed_s, wind, traces
+        conditions, long_run, outcomes, starts_per_day, commands_per_day, cooled_to, cold_share, elapsed_s, wind, traces
     )
 
 

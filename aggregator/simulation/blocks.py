@@ -1,7 +1,8 @@
 """Homes as the kernels hold them: in blocks that fit the processor's first cache, one group to a block."""
 
+import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -23,7 +24,12 @@ _FROM_HOMES = ("heating", "leak", "effect", "rated_power", "shift_s", "temp")
 _SHARED = (*_FROM_HOMES, "weight", "threshold", "ramp", "limit", "due_s")
 
 
-def _layout(fields: Sequence[str]) -> np.dtype[Any]:
+def no_blocks(fields: tuple[str, ...]) -> NDArray[Any]:
+    return np.zeros(0, _layout(fields))
+
+
+@functools.cache
+def _layout(fields: tuple[str, ...]) -> np.dtype[Any]:
     """Each field is an array at a fixed offset, so the compiler can see that none overlaps another, and use vectors."""
     return np.dtype(
         [(name, np.float64, LANES) for name in dict.fromkeys((*_SHARED, *fields))]
@@ -51,12 +57,13 @@ class Blocks:
         groups: ArrayLike = 0,
         weights: ArrayLike = 1.0,
         follows_wind: ArrayLike = True,
-        fields: Sequence[str] = (),
+        fields: tuple[str, ...] = (),
+        group_count: int = 0,
     ) -> None:
         self.scenario = scenario
         self.homes = len(homes)
         groups = np.broadcast_to(groups, self.homes)
-        sizes = np.bincount(groups)
+        sizes = np.bincount(groups, minlength=group_count)
         self.groups = len(sizes)
         spans = -(-sizes // LANES)
         first_blocks = np.cumsum(spans) - spans
@@ -82,6 +89,10 @@ class Blocks:
     def __setitem__(self, name: str, values: ArrayLike) -> None:
         self.data[name][self._cells] = values
 
+    def of_groups(self, first: int, stop: int) -> NDArray[Any]:
+        """The blocks of these groups, as a view."""
+        return self.data[slice(*np.searchsorted(self.data["group"], [first, stop]))]
+
     def follow_wind(self, follows: ArrayLike) -> None:
         """Say of each group whether it is offered the allowance."""
         self.data["follows_wind"] = np.broadcast_to(follows, self.groups)[self.data["group"]]
@@ -105,7 +116,7 @@ class Blocks:
             kernel(part, sums, *arguments)
             return sums
 
-        workers = min(len(self.data), _cores(), 1 + self.homes * columns // _LEAST_SHARED_WORK)
+        workers = min(len(self.data), cores(), 1 + self.homes * columns // _LEAST_SHARED_WORK)
         parts = np.array_split(self.data, workers)
         if workers == 1:
             results = [run_part(self.data)]
@@ -125,5 +136,5 @@ def _aligned_zeros(count: int, layout: np.dtype[Any]) -> NDArray[Any]:
     return raw[skip : skip + count * layout.itemsize].view(layout)
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -9,15 +9,15 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from common.control import law, on_off, physics, run_effect, set_point
-from common.scenario import chains
+from common.control import hygiene, law, meter_loop, on_off, physics, run_effect, set_point, tank
+from common.scenario import chains, hot_water
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Python's check for division by zero and a fixed order of sums would each keep a loop from using vector instructions.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
 
-_SHARED = (law, on_off, physics, run_effect, set_point)
+_SHARED = (hot_water, hygiene, law, meter_loop, on_off, physics, run_effect, set_point, tank)
 _SOURCES = [Path(str(module.__file__)) for module in (*_SHARED, chains)]
 _SOURCES += sorted(Path(__file__).parent.glob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(source.read_bytes() for source in _SOURCES)).hexdigest()[:12]

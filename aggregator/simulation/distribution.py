@@ -17,11 +17,13 @@ class Distribution:
     """The share of homes at each candidate, sorted by position and then by ramp.
 
     Positions and ramps are on each home's own scale (see `common.control.scale`). Build one with `of`.
+    In a fleet of houses and tanks, these are the houses, and `tanks` are the rest: by default all at their limit.
     """
 
     positions: Floats
     ramps: Floats
     weights: Floats
+    tanks: "Distribution | None" = None
 
     @classmethod
     def of(cls, positions: ArrayLike, weights: ArrayLike = 1.0, ramps: ArrayLike = 0.0) -> "Distribution":

@@ -5,17 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggregator.simulation.blocks import DISCOMFORT, GRID, LOAD, Blocks
-from aggregator.simulation.comfort import ComfortRules, scheduled_limits
-from aggregator.simulation.house_kernel import HOUSE_FIELDS, start_houses, step_houses
-from aggregator.simulation.ideal_kernel import Spans, run_ideal
-from aggregator.simulation.on_off_lanes import Steps
+from aggregator.simulation.blocks import DISCOMFORT, GRID, LOAD
+from aggregator.simulation.kinds import Kind
+from aggregator.simulation.metered_sites import MeteredSites
 from common.arrays import Floats
 from common.clock import DAY_S
-from common.control.on_off import OnOffRules
 from common.scenario.conditions import Conditions, draw_conditions
 from common.scenario.homes import Homes, draw_homes
-from common.scenario.loads import OnOffLoad
 from common.scenario.schema import Scenario
 
 SLOT_S = 60.0
@@ -42,7 +38,9 @@ class Stretch:
 class FleetSimulator:
     """`homes` under `conditions`, each in one of `groups`, numbered from 0. All start with Z at the top.
 
-    Results do not depend on how the run is cut into stretches. See `Blocks` for `weights` and `follows_wind`.
+    Results do not depend on how the run is cut into stretches. See `Blocks` for `weights` and `follows_wind`; a tank
+    that does not follow the wind has no relay either, and its own thermostats stand at `usual_c`. Where the aggregator
+    follows a meter, all groups are behind that one meter, unless they are `separate` sites.
     """
 
     def __init__(
@@ -53,15 +51,20 @@ class FleetSimulator:
         *,
         weights: ArrayLike = 1.0,
         follows_wind: ArrayLike = True,
+        separate: bool = False,
     ) -> None:
         self.conditions = conditions
         self.slot = 0
-        self._scenario = conditions.scenario
-        self._rules = ComfortRules.of(self._scenario)
-        fields = HOUSE_FIELDS if self._scenario.is_on_off else ()
-        self._blocks = Blocks(self._scenario, homes, groups, weights, follows_wind, fields)
-        if self._scenario.is_on_off:
-            start_houses(self._blocks, homes, conditions.step_s)
+        self._homes = len(homes)
+        groups, weights = np.broadcast_to(groups, len(homes)), np.broadcast_to(weights, len(homes))
+        self._kinds: list[Kind] = []
+        for number, own in enumerate(conditions.kinds):
+            if (is_own := homes.kind == number).any():
+                index = slice(None) if is_own.all() else np.flatnonzero(is_own)
+                self._kinds.append(Kind(own, homes.take(index), index, groups[index], weights[index], groups.max() + 1))
+        self.follow_wind(follows_wind)
+        follows_meter = conditions.scenario.site.signal == "meter"
+        self._sites = MeteredSites(self._kinds, separate=separate) if follows_meter else None
 
     @classmethod
     def draw(
@@ -78,84 +81,69 @@ class FleetSimulator:
     @property
     def temps(self) -> Floats:
         """Each home's temperature now, in the cooling frame."""
-        return self._blocks["temp"]
+        return self._gathered("temp")
 
     @property
     def starts(self) -> Floats:
-        """How often each home's compressor has started."""
-        return self._blocks["starts"]
+        """How often each home's compressor, or an element of its tank, has started."""
+        return self._gathered("starts", "element_starts")
 
     @property
-    def coldest(self) -> Floats:
-        """Each on/off load's lowest temperature so far, in the cooling frame."""
-        return self._blocks["coldest"]
+    def cooled_to(self) -> Floats:
+        """The lowest temperature, in the cooling frame, at which a step of cooling has left each house, or inf."""
+        return self._gathered("cooled_to")
 
     @property
     def discomfort_totals(self) -> Floats:
         """Each on/off load's discomfort, summed over the slots so far."""
-        return self._blocks["discomfort"]
+        return self._gathered("discomfort")
 
     @property
     def commands(self) -> Floats:
         """How often zwind has moved the set point of each home that it steers that way."""
-        return self._blocks["commands"][self._blocks["turn_s"] >= 0.0]
+        houses = self._kinds[0]
+        return np.empty(0) if houses.is_tank else houses.blocks["commands"][houses.blocks["turn_s"] >= 0.0]
+
+    @property
+    def cold_share(self) -> float | None:
+        """The share of all litres so far that left a tank too cold. None without tanks."""
+        tanks = self._kinds[-1]
+        return (
+            float(tanks.blocks["cold_litres"].sum() / (tanks.blocks["litres"].sum() or 1.0)) if tanks.is_tank else None
+        )
 
     def follow_wind(self, follows: ArrayLike) -> None:
         """Say of each group whether it is offered the allowance. With Z at the top, the others are ordinary."""
-        self._blocks.follow_wind(follows)
+        for kind in self._kinds:
+            kind.blocks.follow_wind(follows)
 
     def assign(self, positions: ArrayLike, ramps: ArrayLike = 0.0) -> None:
         """Give the homes new positions and ramps: one each, or one for all."""
-        self._blocks.assign(positions, ramps)
+        for kind in self._kinds:
+            kind.blocks.assign(*(np.broadcast_to(each, self._homes)[kind.index] for each in (positions, ramps)))
 
     def advance(self, slots: int) -> Stretch:
         """Run the next `slots` slots."""
         if not 0 < slots <= self.slots_left:
             raise ValueError(f"cannot advance {slots} slots: the conditions have {self.slots_left} left")
-        conditions, part = self.conditions, slice(self.slot, self.slot + slots)
-        start_s, step_s = self.slot * conditions.step_s, float(conditions.step_s)
-        allowance, wind = conditions.allowance[part], conditions.wind[part]
-        if isinstance(load := self._scenario.load, OnOffLoad):
-            times_of_day_s = conditions.time_of_day_s[part]
-            limits = self._shared_limits(start_s + (np.arange(slots) + 0.5) * step_s, times_of_day_s)
-            weather = (conditions.outdoor[part], conditions.irradiance[part], conditions.cop_factor[part])
-            steps = Steps(float(start_s), step_s, *weather, limits, times_of_day_s)
-            rules = OnOffRules(
-                self._rules.floor, load.deadband_c / 2, float(load.min_on_s), float(load.min_off_s), True
-            )
-            set_points = self._scenario.fleet.set_point_share > 0.0
-            sums = self._blocks.run(step_houses, slots, self._rules, rules, set_points, steps, allowance)
+        conditions, scenario = self.conditions, self.conditions.scenario
+        if self._sites:
+            parts, allowance = self._sites.run(self.slot, slots)
         else:
-            spans = self._spans(slots)
-            sums = run_ideal(self._blocks, self._rules, spans)
-            if conditions.wind_path:
-                allowance = spans.allowances[spans.watched]
-                wind = allowance * load.full_power
+            runs = [kind.run(self.slot, slots) for kind in self._kinds]
+            parts, allowance = [sums for sums, _ in runs], runs[0][1]
+        if scenario.tanks and self._kinds[-1].is_tank:
+            parts[-1][DISCOMFORT] *= scenario.tanks.discomfort_weight
+        sums, wind = sum(parts[1:], parts[0]), conditions.wind[self.slot : self.slot + slots]
+        if conditions.wind_path and not scenario.is_on_off:
+            wind = allowance * scenario.rated_power
         self.slot += slots
-        return Stretch(sums[GRID], sums[LOAD], sums[DISCOMFORT], allowance, wind, np.full(slots, step_s))
+        return Stretch(
+            sums[GRID], sums[LOAD], sums[DISCOMFORT], allowance, wind, np.full(slots, float(conditions.step_s))
+        )
 
-    def _shared_limits(self, elapsed_s: Floats, times_of_day_s: Floats) -> Floats:
-        if path := self.conditions.comfort_path:
-            return self._rules.limits[path.at(elapsed_s)]
-        if self._scenario.comfort.independent:
-            return np.full(len(elapsed_s), np.nan)
-        return scheduled_limits(self._rules, self._scenario.comfort.jitter_s, times_of_day_s)
-
-    def _spans(self, slots: int) -> Spans:
-        """The next slots, cut again wherever a shared chain switches."""
-        conditions = self.conditions
-        edges_s = (self.slot + np.arange(slots + 1.0)) * conditions.step_s
-        cuts_s = edges_s
-        for path in (conditions.wind_path, conditions.comfort_path):
-            if path:
-                first, stop = np.searchsorted(path.switches_s, edges_s[[0, -1]])
-                cuts_s = np.union1d(cuts_s, path.switches_s[first:stop])
-        starts_s, ends_s = cuts_s[:-1], cuts_s[1:]
-        within = np.searchsorted(edges_s, starts_s, side="right")
-        steps = self.slot + within - 1
-        allowances = conditions.allowance[steps]
-        if conditions.wind_path:
-            allowances = np.array(self._scenario.wind_allowances)[conditions.wind_path.at(starts_s)]
-        times_of_day_s = conditions.time_of_day_s[steps]
-        limits = self._shared_limits(starts_s, times_of_day_s)
-        return Spans(float(edges_s[0]), ends_s, allowances, limits, times_of_day_s, ends_s == edges_s[within])
+    def _gathered(self, name: str, in_tanks: str | None = None) -> Floats:
+        values = np.empty(self._homes)
+        for kind in self._kinds:
+            values[kind.index] = kind.blocks[in_tanks if in_tanks and kind.is_tank else name]
+        return values

@@ -1,6 +1,7 @@
 """Houses with on/off compressors, each stepped as its thermostat steps."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 from aggregator.simulation.blocks import Blocks
 from aggregator.simulation.comfort import ComfortRules
@@ -25,11 +26,18 @@ from common.scenario.homes import Homes
 HOUSE_FIELDS = (*ON_OFF_FIELDS, *HouseRates._fields, "mass", "turn_s", "owed_s", "target", "target_limit", "commands")
 
 
+class HouseRules(NamedTuple):
+    comfort: ComfortRules
+    on_off: OnOffRules
+    set_points: bool
+    """Whether any home is steered by its set point."""
+
+
 def start_houses(blocks: Blocks, homes: Homes, step_s: float) -> None:
     start_on_off(blocks, homes)
     for name, values in homes.house_rates(step_s).items():
         blocks[name] = values
-    blocks["mass"], blocks["turn_s"], blocks["target_limit"] = homes.temp, homes.turn_s, float("nan")
+    blocks["mass"], blocks["turn_s"], blocks["target_limit"] = homes.temp, homes.turn_s, math.nan
 
 
 @inlined
@@ -57,14 +65,13 @@ def _move_set_points(block: Any, rules: OnOffRules, allowance: float, now_s: flo
 
 
 @inlined
-def step_house_block(
-    block: Any, comfort: ComfortRules, rules: OnOffRules, set_points: bool, steps: Steps, step: int, allowance: float
-) -> tuple[float, float]:
+def step_house_block(block: Any, house: HouseRules, steps: Steps, step: int, allowance: float) -> tuple[float, float]:
     """Take one block through one step. Gives its load and its discomfort."""
-    set_limits(block, comfort, steps, step)
+    rules = house.on_off
+    set_limits(block, house.comfort, steps, step)
     step_s, offered = steps.step_s, allowance * block.follows_wind
     outdoor, irradiance, cop_factor = steps.outdoors[step], steps.irradiances[step], steps.cop_factors[step]
-    if set_points:
+    if house.set_points:
         _move_set_points(block, rules, offered, steps.start_s + step * step_s, step_s)
     load = discomfort = 0.0
     for lane in range(block.count):
@@ -82,24 +89,17 @@ def step_house_block(
         block.temp[lane], block.mass[lane] = step_house(
             _rates_in(block, lane), temp, block.mass[lane], outdoor, irradiance, power * cop_factor
         )
+        block.cooled_to[lane] = min(block.cooled_to[lane], block.temp[lane] if state.on else math.inf)
         load += block.weight[lane] * power
         discomfort += note_comfort(block, lane, temp)
     return load, discomfort
 
 
 @kernel
-def step_houses(
-    blocks: Any,
-    sums: Floats,
-    comfort: ComfortRules,
-    rules: OnOffRules,
-    set_points: bool,
-    steps: Steps,
-    allowances: Floats,
-) -> None:
+def step_houses(blocks: Any, sums: Floats, house: HouseRules, steps: Steps, allowances: Floats) -> None:
     """Take each block through all the steps while it is in the cache."""
     for index in range(len(blocks)):
         block = blocks[index]
         for step in range(len(allowances)):
-            load, discomfort = step_house_block(block, comfort, rules, set_points, steps, step, allowances[step])
+            load, discomfort = step_house_block(block, house, steps, step, allowances[step])
             add_step(sums, block.group - blocks[0].group, step, allowances[step], load, discomfort)

@@ -24,7 +24,7 @@ ON_OFF_FIELDS = (
     "patience_s",
     "since_switch_s",
     "starts",
-    "coldest",
+    "cooled_to",
     "discomfort",
 )
 
@@ -45,7 +45,7 @@ def start_on_off(blocks: Blocks, homes: Homes) -> None:
     """Every load is off and free to start, and knows nothing of its home yet."""
     blocks["debt_s"], blocks["patience_s"] = homes.debt_s, homes.patience_s
     blocks["hold"], blocks["drop"], blocks["since_switch_s"] = FIRST_HOLD, -1.0, math.inf
-    blocks["coldest"] = homes.temp
+    blocks["cooled_to"] = math.inf
 
 
 @inlined
@@ -72,7 +72,6 @@ def note_comfort(block: Any, lane: int, temp: float) -> float:
     """Add a step at this temperature to the home's own record. Gives its weighted discomfort."""
     discomfort = discomfort_of(temp, block.limit[lane])
     block.discomfort[lane] += discomfort
-    block.coldest[lane] = min(block.coldest[lane], temp)
     return float(block.weight[lane] * discomfort)
 
 

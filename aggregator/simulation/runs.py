@@ -42,7 +42,7 @@ class GroupedHomes:
 
     def fleet(self, conditions: Conditions) -> FleetSimulator:
         fleet = FleetSimulator(
-            conditions, self.homes, self.groups, weights=self.weights, follows_wind=self.follows_wind
+            conditions, self.homes, self.groups, weights=self.weights, follows_wind=self.follows_wind, separate=True
         )
         fleet.assign(self.positions, self.ramps)
         return fleet
@@ -67,7 +67,7 @@ def draw_groups(
     follows_wind: Sequence[bool] | None = None,
 ) -> GroupedHomes:
     """A group for each distribution: the same `homes` in each, or one home a candidate where all are alike."""
-    parts = []
+    parts, drawn = [], draw_homes(scenario, 1 if are_alike(scenario) else homes, seed)
     for group, distribution in enumerate(distributions):
         if are_alike(scenario):
             used = distribution.weights > 0.0
@@ -78,12 +78,19 @@ def draw_groups(
             )
             index = np.zeros(len(positions), np.int64)
         else:
-            positions, ramps = distribution.sample(homes, rng_for(seed, "thresholds"))
+            positions, ramps = draw_thresholds(distribution, drawn, seed)
             index, weights = np.arange(homes), np.full(homes, 1.0 / homes)
         parts.append((index, positions, ramps, weights, np.full(len(index), group)))
     index, positions, ramps, weights, groups = (np.concatenate(column) for column in zip(*parts, strict=True))
-    drawn = draw_homes(scenario, 1 if are_alike(scenario) else homes, seed)
     return GroupedHomes(drawn.take(index), positions, ramps, weights, groups, follows_wind or [True] * len(parts))
+
+
+def draw_thresholds(distribution: Distribution, homes: Homes, seed: int) -> tuple[Floats, Floats]:
+    """A position and a ramp for each home, from the distribution for its kind."""
+    drawn, rng = np.empty((2, len(homes))), rng_for(seed, "thresholds")
+    for kind, own in enumerate((distribution, distribution.tanks or Distribution.of(1.0))):
+        drawn[:, homes.kind == kind] = own.sample(int(np.count_nonzero(homes.kind == kind)), rng)
+    return drawn[0], drawn[1]
 
 
 def stretches_of(fleet: FleetSimulator, grouped: GroupedHomes, progress: Progress) -> Iterator[Stretch]:

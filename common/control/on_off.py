@@ -32,7 +32,7 @@ FIRST_HOLD = 0.3
 _HOLD_MEMORY_S = 4 * 3600.0
 """Long against a compressor's cycle, and short against a day."""
 
-_SPARE_C = 0.15
+_SPARE_C = 0.1
 """Room that a start needs beyond its drop. Without it a home at the floor would start for every hair of room."""
 
 _MOST_DEBT = 1.5

@@ -15,8 +15,11 @@ TURN_S = 900.0
 STEP_C = 0.5
 """The finest step in which most thermostats can be set."""
 
-_DEGREES_PER_S = 0.5 / 300
-"""The set point falls half a degree for each five minutes of run time that the home is owed."""
+_DEGREES_PER_S = 0.5 / 200
+"""The set point falls half a degree for each 200 seconds of run time that the home is owed."""
+
+_MOST_EXCESS_S = 600.0
+"""Run time beyond the allowance is remembered up to about one run, or every pause would lower the set point."""
 
 
 class SetPointState(NamedTuple):
@@ -46,9 +49,9 @@ def step_set_point(
     duty = max(demand.allowance, ramp_duty(temp, setpoint, demand.ramp, hold))
     room = max(0.0, setpoint - least)
     debt_s = state.debt_s + (duty - (1.0 if running else 0.0)) * elapsed_s
-    debt_s = min((room + step) / _DEGREES_PER_S, max(0.0, debt_s)) if duty > 0.0 else 0.0
-    wanted = limit - setpoint + debt_s * _DEGREES_PER_S + step / 2
-    target = limit - step * math.floor(min(wanted, limit - setpoint + room) / step + 1e-6)
+    debt_s = min((room + step) / _DEGREES_PER_S, max(-_MOST_EXCESS_S, debt_s)) if duty > 0.0 else 0.0
+    lowered = limit - setpoint + min(room, max(0.0, debt_s) * _DEGREES_PER_S)
+    target = limit - step * math.floor(lowered / step + 1e-6)
     return SetPointState(debt_s, target if is_turn | (limit != state.limit) else state.target, limit)
 
 

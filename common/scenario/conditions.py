@@ -1,9 +1,10 @@
 """The conditions that a scenario's homes live under, on a fixed grid of time."""
 
 import datetime as dt
+import functools
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
@@ -39,8 +40,9 @@ _PLAUSIBLE_KW = 100.0
 class Conditions:
     """One value a step, which holds through that step. Temperatures are in the cooling frame.
 
-    `wind` is power per home. `draw_weather` describes the weather. `wind_path` and `comfort_path` give the exact
-    switching times of the chains that all homes share, where there are any.
+    `wind` is the power per home that is left for the homes, which a site's other loads can make negative. Where the
+    aggregator follows a meter, `allowance` is only what it would offer if it knew that power. `draw_weather` describes
+    the weather. `wind_path` and `comfort_path` give the exact switching times of the chains that all homes share.
     """
 
     scenario: Scenario
@@ -59,6 +61,16 @@ class Conditions:
     @property
     def steps(self) -> int:
         return len(self.wind)
+
+    @functools.cached_property
+    def kinds(self) -> list["Conditions"]:
+        """The same for each of `scenario.kinds`."""
+        first, *tanks = self.scenario.kinds
+        one_limit = ChainPath(np.empty(0), np.zeros(1, np.int8))
+        return [
+            replace(self, scenario=first),
+            *(replace(self, scenario=each, comfort_path=one_limit) for each in tanks),
+        ]
 
     def limits_of(self, homes: Homes, index: int) -> Floats:
         """The comfort limit of one home at each step."""
@@ -105,13 +117,17 @@ def draw_conditions(
 
     if isinstance(scenario.wind, RecordedWind):
         wind_path = None
-        wind = _recorded_wind(scenario.wind, period, homes, start_s + middles_s)
-        allowance = np.minimum(1.0, wind / scenario.load.full_power)
+        wind = _recorded_power(scenario.wind, "wind", period, homes, start_s + middles_s)
+        allowance = np.minimum(1.0, wind / scenario.rated_power)
     else:
         _check_switches(scenario.wind.rates, "wind", duration_s / scenario.unit_s)
         wind_path = path(scenario.wind.rates, "wind")
         allowance = np.array(scenario.wind_allowances)[wind_path.at(middles_s)]
-        wind = allowance * scenario.load.full_power
+        wind = allowance * scenario.rated_power
+    if other_load := scenario.site.other_load:
+        wind = wind - _recorded_power(other_load, "site.other_load", period, homes, start_s + middles_s)
+        if scenario.site.signal != "wind":
+            allowance = np.clip(wind / scenario.rated_power, 0.0, 1.0)
 
     weather = draw_weather(scenario, period.timezone, start_s + middles_s, time_of_day_s + step_s / 2)
     return Conditions(
@@ -194,26 +210,27 @@ def _check_switches(rates: list[list[float]] | None, table: str, duration: float
         )
 
 
-def _recorded_wind(source: RecordedWind, period: Period, homes: int, epoch_s: Floats) -> Floats:
+def _recorded_power(source: RecordedWind, table: str, period: Period, homes: int, epoch_s: Floats) -> Floats:
     series = recorded(source, "power", period.timezone)
-    wind_kw = series.sample(epoch_s)
+    power_kw = series.sample(epoch_s)
     if source.mean_kw_per_home is None:
         if not series.unit_known:
             raise InputError(
-                f"{source.file}: states no unit of power. Set wind.unit, such as kW or MW, or wind.mean_kw_per_home."
+                f"{source.file}: states no unit of power. "
+                f"Set {table}.unit, such as kW or MW, or {table}.mean_kw_per_home."
             )
-        if (per_home_kw := float(wind_kw.mean()) / homes) > _PLAUSIBLE_KW:
+        if (per_home_kw := float(power_kw.mean()) / homes) > _PLAUSIBLE_KW:
             warn_once(
                 f"{source.file}: gives each home {per_home_kw:,.0f} kW on average. "
-                "Set wind.mean_kw_per_home to scale it to the fleet."
+                f"Set {table}.mean_kw_per_home to scale it to the fleet."
             )
-        return wind_kw / homes
+        return power_kw / homes
     start_s, end_s = (source.mean_over or period).epochs_s
     minutes_s = start_s + 60.0 * (np.arange(count_steps(end_s - start_s, 60.0)) + 0.5)
     mean_kw = float(series.sample(minutes_s).mean())
     if mean_kw == 0.0 and source.mean_kw_per_home:
         raise InputError(
-            f"{source.file}: no wind in the whole period, so it cannot be scaled to wind.mean_kw_per_home. "
+            f"{source.file}: no {table} in the whole period, so it cannot be scaled to {table}.mean_kw_per_home. "
             "Check the column and the dates."
         )
-    return wind_kw * (source.mean_kw_per_home / (mean_kw or 1.0))
+    return power_kw * (source.mean_kw_per_home / (mean_kw or 1.0))

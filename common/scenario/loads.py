@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from common.control.hygiene import DURATION_H, INTERVAL_DAYS, HygieneRules
 from common.control.on_off import DEADBAND_C
 from common.readers.documents import Section
 from common.scenario.numbers import NotNegative, Number, Positive, Spread
@@ -128,3 +129,45 @@ class TwoNodeLoad(CompressorLoad):
         if str(preset).lower() not in PRESETS:
             raise ValueError(f"`preset` is {preset!r:.40}: choose {names}")
         return PRESETS[str(preset).lower()] | table
+
+
+class TankLoad(OnOffLoad):
+    """An electric water heater; see `common.control.tank`. The defaults are those of OCHRE's 50-gallon tank."""
+
+    kind: Literal["tank"]
+    rated_power_kw: float = Field(default=4.5, gt=0, le=30)
+    litres: float = Field(default=190, ge=50, le=2000)
+    loss_w_per_c: float = Field(default=2.17, ge=0, le=50)
+    litres_a_day: float = Field(default=185, ge=1, le=5000)
+    mains_c: float = Field(default=20, ge=0, le=35)
+    room_c: float = Field(default=24, ge=-20, le=50)
+    usual_c: float = Field(default=52, ge=35, le=95)
+    cold_c: float = Field(default=43, ge=0, le=95)
+    hygiene_days: float = Field(default=INTERVAL_DAYS, ge=0, le=60)
+    hygiene_hours: float = Field(default=DURATION_H, gt=0, le=12)
+
+    @model_validator(mode="after")
+    def _check_hygiene(self) -> Self:
+        if 0 < self.hygiene_days < 1:
+            raise ValueError("`hygiene_days` is under a day: give 1 or more, or 0 for no hygiene cycle")
+        return self
+
+    @property
+    def hygiene(self) -> HygieneRules | None:
+        return HygieneRules(self.hygiene_days * 86_400.0, self.hygiene_hours * 3600.0) if self.hygiene_days else None
+
+
+class TanksBesideHouses(TankLoad):
+    """The `[tanks]` table: the share of a fleet of houses that is water heaters instead."""
+
+    kind: Literal["tank"] = "tank"
+    share: float = Field(gt=0, lt=1)
+    limit: float = Field(default=49, ge=30, le=90)
+    ceiling: float = Field(default=60, ge=35, le=95)
+    discomfort_weight: NotNegative = 0.001
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if self.ceiling <= self.limit:
+            raise ValueError("`limit` must lie below `ceiling`")
+        return self

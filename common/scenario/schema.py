@@ -8,12 +8,13 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
+from common.control.meter_loop import LOOP_S
 from common.control.physics import holding_duty
 from common.control.scale import ComfortScale
 from common.errors import InputError
 from common.readers.documents import Section, load_toml, validate
 from common.readers.source import SeriesSource
-from common.scenario.loads import CompressorLoad, OnOffLoad, TwoNodeLoad
+from common.scenario.loads import CompressorLoad, OnOffLoad, TankLoad, TanksBesideHouses, TwoNodeLoad
 from common.scenario.loads import ConstantLoad as ConstantLoad
 from common.scenario.loads import HouseLoad as HouseLoad
 from common.scenario.loads import LinearLoad as LinearLoad
@@ -186,6 +187,15 @@ class RecordedWind(SeriesSource):
         return self
 
 
+class ScenarioSite(Section):
+    """What else draws on the wind, and what the aggregator is told: the whole wind, the surplus, or only the meter."""
+
+    signal: Literal["wind", "surplus", "meter"] = "surplus"
+    other_load: RecordedWind | None = None
+    loop_s: float = Field(default=LOOP_S, ge=60, le=86_400)
+    meter_delay_s: float = Field(default=0, ge=0, le=3600)
+
+
 class SineWeather(Section):
     """Outdoor temperature as a daily sine in local time; a constant when the amplitude is 0."""
 
@@ -235,7 +245,8 @@ class Scenario(Section):
     version: Literal[1] = 1
     name: str | None = Field(default=None, max_length=200)
     fleet: FleetTable = FleetTable()
-    load: ConstantLoad | LinearLoad | HouseLoad | TwoNodeLoad = Field(discriminator="kind")
+    load: ConstantLoad | LinearLoad | HouseLoad | TwoNodeLoad | TankLoad = Field(discriminator="kind")
+    tanks: TanksBesideHouses | None = None
     comfort: Comfort
     wind: Annotated[
         Annotated[MarkovWind, Tag("<model>")] | Annotated[RecordedWind, Tag("<file>")], Discriminator(_origin)
@@ -252,11 +263,18 @@ class Scenario(Section):
         ]
         | None
     ) = None
+    site: ScenarioSite = ScenarioSite()
     period: Period | None = None
     cost: CostWeights = CostWeights()
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
+        if self.tanks is not None and not isinstance(self.load, CompressorLoad):
+            raise ValueError(f'[tanks] goes beside houses, and load.kind is "{self.load.kind}": remove it')
+        if isinstance(self.load, TankLoad) and self.comfort.mode != "heat":
+            raise ValueError('a tank heats: set comfort.mode = "heat", and give its thermostats\' setting as `ceiling`')
+        if (self.site.signal == "meter" or self.site.other_load) and not self.is_on_off:
+            raise ValueError(f'[site] needs real loads, and load.kind is "{self.load.kind}": remove it')
         if self.sun is not None and not isinstance(self.load, TwoNodeLoad):
             raise ValueError(f'[sun] has no effect on load.kind "{self.load.kind}": remove it, or use "two-node"')
         if self.fleet.set_point_share and not isinstance(self.load, CompressorLoad):
@@ -276,6 +294,23 @@ class Scenario(Section):
     def is_on_off(self) -> bool:
         """Whether the loads are real ones, in kW and °C, and not the paper's ideal loads."""
         return isinstance(self.load, OnOffLoad)
+
+    @property
+    def kinds(self) -> list["Scenario"]:
+        """A scenario for each kind of load in the fleet: that of `[load]`, and then that of `[tanks]`."""
+        if self.tanks is None:
+            return [self]
+        comfort = Comfort(mode="heat", ceiling=self.tanks.ceiling, limits=[self.tanks.limit])
+        tanks: dict[str, Any] = {"load": self.tanks, "comfort": comfort, "weather": None, "sun": None}
+        tanks |= {"fleet": FleetTable(homes=self.fleet.homes)}
+        return [self.model_copy(update={"tanks": None} | changes) for changes in ({}, tanks)]
+
+    @property
+    def rated_power(self) -> float:
+        """The fleet's, per home."""
+        if self.tanks is None:
+            return self.load.full_power
+        return self.load.full_power + self.tanks.share * (self.tanks.full_power - self.load.full_power)
 
     @property
     def unit_s(self) -> float:

@@ -42,6 +42,17 @@ WINTER = SUMMER | {
 }
 """SUMMER mirrored about 22 °C."""
 
+LIGHT = SUMMER | {"load": {"kind": "two-node", "preset": "light", "cop_fall_per_c": 0.02}}
+
+TANKS = {
+    "fleet": {"homes": 100},
+    "load": {"kind": "tank", "spread": 0.2, "hygiene_days": 1.5},
+    "comfort": {"mode": "heat", "ceiling": 60.0, "limits": [49.0]},
+    "wind": SUMMER["wind"] | {"allowances": [0.0, 0.04, 0.12]},
+    "period": SUMMER["period"],
+    "cost": {"gamma": 0.001},
+}
+
 LINEAR_LOAD = {"kind": "linear", "heating_rate": 1.5, "leak_rate": 0.01, "rated_power": 3.0, "cooling_rate": None}
 
 

@@ -1,13 +1,17 @@
-"""One simulated home."""
+"""One simulated home: the real controller, with a model in place of the sensor and the load."""
 
+from abc import ABC, abstractmethod
+from dataclasses import replace
 from random import Random
 
-import numpy as np
-
+from common.control.guidance import Guidance
+from common.control.hygiene import HygieneState
 from common.control.physics import HouseRates, step_house
+from common.control.tank import LAYERS, UPPER, TankRates, TankState, step_tank
 from common.scenario.conditions import Conditions
 from common.scenario.homes import Homes
-from common.scenario.loads import OnOffLoad
+from common.scenario.hot_water import FLOW_L_PER_S, draw_water
+from common.scenario.loads import OnOffLoad, TankLoad
 from common.scenario.schema import Scenario
 from thermostat.controller import Controller, ControlSettings
 from thermostat.set_point import SetPointController
@@ -17,56 +21,105 @@ from thermostat.site.member import Member
 def control_settings(scenario: Scenario) -> ControlSettings:
     """The paper's unitless loads get an on/off compressor too, with no minimum times and a deadband to suit them."""
     load, scale = scenario.load, scenario.scale
-    if isinstance(load, OnOffLoad):
-        return ControlSettings(scale, load.min_on_s, load.min_off_s, deadband_c=load.deadband_c, plausible_c=None)
-    return ControlSettings(scale, 0.0, 0.0, deadband_c=(scale.lowest - scale.floor) / 20, plausible_c=None)
+    if not isinstance(load, OnOffLoad):
+        return ControlSettings(scale, 0.0, 0.0, deadband_c=(scale.lowest - scale.floor) / 20, plausible_c=None)
+    settings = ControlSettings(scale, load.min_on_s, load.min_off_s, deadband_c=load.deadband_c, plausible_c=None)
+    return replace(settings, guards_floor=False, hygiene=load.hygiene) if isinstance(load, TankLoad) else settings
 
 
-class House:
-    """Home number `index` of `homes`. As in the compiled simulator, its compressor starts off and free to run.
-
-    Where zwind steers the set point, `controller` plays the thermostat that the home already has.
-    """
+class SimulatedHome(ABC):
+    """Home number `index` of `homes`. As in the compiled simulator, its load starts off and free to run."""
 
     def __init__(
         self, member: Member, conditions: Conditions, homes: Homes, index: int, now: float, rng: Random
     ) -> None:
-        settings, before = control_settings(conditions.scenario), now - conditions.step_s
-        self.member = member
-        self.controller = Controller(settings, now, rng)
-        self.controller.resume(before, float(homes.debt_s[index]), float(homes.patience_s[index]))
-        self._set_point = None
-        if homes.turn_s[index] >= 0.0:
-            self._set_point = SetPointController(settings, now, rng)
-            self._set_point.resume(before, now + float(homes.turn_s[index]))
-        self.temp = self._mass = float(homes.temp[index])
-        self.rated_power = float(homes.rated_power[index])
-        self._home, self._conditions, self._scale = homes.take(np.array([index])), conditions, settings.scale
-        self._rates: dict[float, HouseRates] = {}
-        self._levels = conditions.levels_of(homes, index).tobytes()
+        self.member, self._conditions = member, conditions.kinds[homes.kind[index]]
+        self._home, self._scale = homes.take(slice(index, index + 1)), self._conditions.scenario.scale
+        self.controller = Controller(control_settings(self._conditions.scenario), now, rng)
+        self.controller.resume(now - conditions.step_s, float(homes.debt_s[index]), float(homes.patience_s[index]))
+        self.temp, self.rated_power = float(homes.temp[index]), float(homes.rated_power[index])
+        self.running = False
+        """Whether the load drew power in the last step."""
+        self._levels = self._conditions.levels_of(homes, index).tobytes()
+        self._start(now, rng)
 
     def step(self, now: float, step: int, outdoor: float, duration_s: float) -> bool:
-        """Decide at `now`, then live with the decision for `duration_s`. Returns whether the compressor ran."""
-        controller, conditions = self.controller, self._conditions
-        reading, limit, guidance = (
-            self._scale.sign * self.temp,
-            self._scale.limits[self._levels[step]],
-            self.member.guidance(now),
-        )
-        controller.read(now, reading)
-        if self._set_point:
-            on = controller.step(now, self._set_point.step(now, reading, controller.on, limit, guidance), None)
-            controller.discomfort = self._set_point.discomfort
-        else:
-            on = controller.step(now, limit, guidance)
-        self.member.record(now, float(on), controller.discomfort)
-        power = on * self.rated_power * float(conditions.cop_factor[step])
-        weather = outdoor, float(conditions.irradiance[step])
-        self.temp, self._mass = step_house(self._rates_over(duration_s), self.temp, self._mass, *weather, power)
+        """Decide at `now`, then live with the decision for `duration_s`. Returns whether the load ran."""
+        self.controller.read(now, self._scale.sign * self.temp)
+        on = self._decide(now, self._scale.limits[self._levels[step]], self.member.guidance(now))
+        self.running = self._live(on, step, outdoor, duration_s)
+        self.member.record(now, float(self.running), self.controller.discomfort)
+        return self.running
+
+    def _decide(self, now: float, limit: float, guidance: Guidance | None) -> bool:
+        return self.controller.step(now, limit, guidance)
+
+    @abstractmethod
+    def _start(self, now: float, rng: Random) -> None: ...
+
+    @abstractmethod
+    def _live(self, on: bool, step: int, outdoor: float, duration_s: float) -> bool: ...
+
+
+class House(SimulatedHome):
+    """Where zwind steers the set point, `controller` plays the thermostat that the home already has."""
+
+    def _start(self, now: float, rng: Random) -> None:
+        self._mass = self.temp
+        self._rates: dict[float, HouseRates] = {}
+        self._set_point: SetPointController | None = None
+        if (turn_s := float(self._home.turn_s[0])) >= 0.0:
+            self._set_point = SetPointController(self.controller.settings, now, rng)
+            self._set_point.resume(now - self._conditions.step_s, now + turn_s)
+
+    def _decide(self, now: float, limit: float, guidance: Guidance | None) -> bool:
+        if self._set_point is None:
+            return super()._decide(now, limit, guidance)
+        target = self._set_point.step(now, self.controller.temp_c, self.running, limit, guidance)
+        on = self.controller.step(now, target, None)
+        self.controller.discomfort = self._set_point.discomfort
         return on
 
-    def _rates_over(self, duration_s: float) -> HouseRates:
+    def _live(self, on: bool, step: int, outdoor: float, duration_s: float) -> bool:
         if duration_s not in self._rates:
             rates = self._home.house_rates(duration_s)
             self._rates = {duration_s: HouseRates(**{name: float(value[0]) for name, value in rates.items()})}
-        return self._rates[duration_s]
+        power = on * self.rated_power * float(self._conditions.cop_factor[step])
+        weather = outdoor, float(self._conditions.irradiance[step])
+        self.temp, self._mass = step_house(self._rates[duration_s], self.temp, self._mass, *weather, power)
+        return on
+
+
+class WaterHeater(SimulatedHome):
+    """It reports the time in which an element drew power, as a plug that meters would."""
+
+    def _start(self, now: float, rng: Random) -> None:
+        home, load = self._home, self._conditions.scenario.load
+        assert isinstance(load, TankLoad)
+        heating = LAYERS * float(home.effect[0]) * self.rated_power
+        self._rates = TankRates(load.litres / LAYERS, heating, float(home.leak[0]), load.mains_c, load.room_c)
+        water_c = -self.temp
+        self._tank = TankState((water_c, water_c, water_c, water_c, water_c, water_c), False, False)
+        self._stream, self._next_draw_s, self._waiting_litres = int(home.water_stream[0]), 0.0, 0.0
+        if load.hygiene:
+            self.controller.hygiene = HygieneState(float(home.hygiene_due_s[0]))
+
+    def _live(self, on: bool, step: int, outdoor: float, duration_s: float) -> bool:
+        while self._next_draw_s <= 0.0:
+            own_time_s = float(self._conditions.time_of_day_s[step] - self._home.shift_s[0])
+            litres, wait_s, self._stream = draw_water(float(self._home.litres_a_day[0]), own_time_s, self._stream)
+            self._waiting_litres += litres
+            self._next_draw_s += wait_s
+        self._next_draw_s -= duration_s
+        litres = min(self._waiting_litres, FLOW_L_PER_S * duration_s)
+        self._waiting_litres -= litres
+        self._tank, drawing = step_tank(self._rates, self._tank, -self._scale.floor, on, litres, duration_s)
+        self.temp = -self._tank.layers[UPPER]
+        return drawing
+
+
+def simulated_home(
+    member: Member, conditions: Conditions, homes: Homes, index: int, now: float, rng: Random
+) -> SimulatedHome:
+    is_tank = isinstance(conditions.kinds[homes.kind[index]].scenario.load, TankLoad)
+    return (WaterHeater if is_tank else House)(member, conditions, homes, index, now, rng)

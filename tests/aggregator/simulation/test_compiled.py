@@ -37,7 +37,7 @@ def result_and_cache_hits(install, **variables):
 
 def test_compiled_code_is_kept_until_the_control_law_changes(install):
     assert [result_and_cache_hits(install) for _ in range(2)] == [["9.0", "0"], ["9.0", "1"]]
-    law = install / "common" / "control.py"
+    law = install / "common" / "control" / "law.py"
     law.write_text(law.read_text().replace("return excess * excess", "return excess"))
     assert result_and_cache_hits(install) == ["3.0", "0"]
 

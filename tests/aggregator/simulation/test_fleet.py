@@ -1,14 +1,15 @@
 import dataclasses
+from random import Random
 
 import numpy as np
 import pytest
 
 from aggregator.simulation.fleet import FleetSimulator
-from common.control import law
-from common.control.physics import step_temperature
+from common.control.guidance import Guidance
 from common.scenario.conditions import draw_conditions
 from common.scenario.homes import draw_homes
-from tests.support.scenarios import LINEAR_LOAD, PAPER, SUMMER, WINTER, scenario_of
+from tests.support.scenarios import LIGHT, LINEAR_LOAD, PAPER, SUMMER, TANKS, WINTER, scenario_of
+from thermostat.simulated.house import simulated_home
 
 CHAIN = {"schedule": None, "jitter_s": None, "rates": [[0, 0.2], [0.3, 0]]}
 SCHEDULE = {"rates": None, "schedule": {"23:50": 100, "06:00": 50}, "jitter_s": 3600}
@@ -17,6 +18,14 @@ SCENARIOS = {
     "heated houses": scenario_of(WINTER, load={"min_on_s": 600, "min_off_s": 120}),
     "houses on one chain": scenario_of(SUMMER, comfort=CHAIN),
     "houses on their own chains": scenario_of(SUMMER, comfort=CHAIN | {"independent": True}),
+    "two-node houses": scenario_of(LIGHT),
+    "two-node houses by set point": scenario_of(LIGHT, fleet={"set_point_share": 0.7}),
+    "heated two-node houses": scenario_of(WINTER | {"load": LIGHT["load"]}, weather={"mean_c": 2.0}),
+    "tanks": scenario_of(TANKS),
+    "houses and tanks": scenario_of(LIGHT, tanks={"share": 0.4}),
+    "houses and tanks on a meter": scenario_of(
+        LIGHT, tanks={"share": 0.4}, site={"signal": "meter", "meter_delay_s": 120}
+    ),
     "constant": scenario_of(PAPER, load={"spread": 0.3}),
     "constant on a schedule": scenario_of(PAPER, comfort=SCHEDULE),
     "linear on their own chains": scenario_of(PAPER, load=LINEAR_LOAD, comfort={"independent": True}),
@@ -32,41 +41,50 @@ def test_homes_under_one_allowance_do_not_cycle_in_step():
         fleet.assign(0.5)
         return fleet.advance(8640).load[0, -1440:].std()
 
-    assert ripple(homes) < 0.25 * ripple(dataclasses.replace(homes, patience_s=np.full(2000, 150.0)))
+    assert ripple(homes) < 0.25 * ripple(dataclasses.replace(homes, patience_s=np.full(2000, 240.0)))
 
 
-def one_house(conditions, homes, index, position, ramp):
-    """A thermostat and its house, stepped in plain Python: rows of own grid power, load and discomfort."""
-    scale, load = conditions.scenario.scale, conditions.scenario.load
-    temp, debt_s, leak = homes.temp[index], homes.debt_s[index], homes.leak[index]
-    on, hold, since_s, rows = False, law.FIRST_HOLD, load.min_off_s, []
-    for limit, outdoor, allowance in zip(
-        conditions.limits_of(homes, index), conditions.outdoor, conditions.allowance, strict=True
-    ):
-        setpoint = law.setpoint_of(scale.threshold(position), limit, scale.floor, law.BAND_C)
-        duty = law.policy_duty(temp, scale.floor, setpoint, scale.ramp_width(ramp), allowance, law.BAND_C, hold)
-        times_s = homes.patience_s[index], 60, since_s, load.min_on_s, load.min_off_s
-        wanted, debt_s = law.cycle(on, duty, temp < scale.floor, debt_s, *times_s)
-        on, since_s = wanted, 60 + (since_s if wanted == on else 0)
-        rows.append((5.6 * law.grid_share(on, allowance), 5.6 * on, law.discomfort_of(temp, limit)))
-        temp = step_temperature(temp, leak * outdoor, leak, homes.effect[index], 5.6 * on, 60)
-        hold = law.learn_hold(hold, on, 60)
-    return np.array(rows).T
+class FixedMember:
+    """Stands where the protocol does: it gives each step's guidance, and keeps what the home records."""
+
+    def __init__(self, allowances, position, ramp):
+        self._guidance = (Guidance(allowance, position, ramp) for allowance in allowances.tolist())
+        self.rows = []
+
+    def guidance(self, _now):
+        return next(self._guidance)
+
+    def record(self, _now, running, discomfort):
+        self.rows.append((running, discomfort))
 
 
-@pytest.mark.parametrize("name", [name for name in SCENARIOS if "houses" in name])
-def test_compiled_houses_do_what_the_control_law_does_in_python(name):
-    homes, groups = 20, np.arange(20) % 2
+def one_home(conditions, homes, index, allowances, position, ramp):
+    """The device's own controller and a simulated home, in plain Python: rows of own grid power, load and discomfort."""
+    member = FixedMember(allowances, position, ramp)
+    home = simulated_home(member, conditions, homes, index, 0.0, Random(0))
+    for step, outdoor in enumerate(conditions.outdoor.tolist()):
+        home.step(60.0 * step, step, outdoor, 60.0)
+    running, discomfort = np.array(member.rows).T
+    load, tanks = running * home.rated_power, conditions.scenario.tanks
+    return load * (1 - allowances), load, discomfort * (tanks.discomfort_weight if homes.kind[index] else 1)
+
+
+@pytest.mark.parametrize("name", [name for name, scenario in SCENARIOS.items() if scenario.is_on_off])
+def test_compiled_homes_do_what_the_devices_controller_does(name):
+    homes, groups = 12, np.arange(12) % 2
     positions, ramps = np.linspace(0, 1, homes), np.resize([0, 0, 1.5], homes)
     fleet = FleetSimulator.draw(SCENARIOS[name], homes, 4, groups, slots=1800)
     fleet.assign(positions, ramps)
     stretch = fleet.advance(1800)
     drawn = draw_homes(SCENARIOS[name], homes, 4)
-    expected = np.array([one_house(fleet.conditions, drawn, i, positions[i], ramps[i]) for i in range(homes)])
+    expected = np.array(
+        [one_home(fleet.conditions, drawn, i, stretch.allowance, positions[i], ramps[i]) for i in range(homes)]
+    )
     for group in (0, 1):
         found = [stretch.grid[group], stretch.load[group], stretch.discomfort[group]]
         np.testing.assert_allclose(found, expected[groups == group].sum(axis=0), atol=1e-8)
     assert fleet.starts.tolist() == (np.diff(expected[:, 1], prepend=0) > 0).sum(axis=1).tolist()
+    assert fleet.starts.min() > 0
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
