@@ -1,7 +1,7 @@
 """Properties of the whole law, over random two-node houses, sensor lags and sensor steps."""
 
 import math
-from itertools import groupby
+from itertools import accumulate, groupby
 from random import Random
 
 import pytest
@@ -12,13 +12,13 @@ from common.control.physics import HouseRates, step_house
 from common.progress import no_progress
 from common.scenario.conditions import draw_conditions
 from common.scenario.homes import draw_homes
-from tests.support.scenarios import SUMMER, WINTER, scenario_of
+from tests.support.scenarios import SUMMER, WINTER, scenario_of, write_wind
 from zwind.device import Thermostat
 
 STEP_S = 20
 
 
-def random_scenario(rng, **tables):
+def random_scenario(rng, wind=None, **tables):
     """From the lightest of GridLAB-D's houses to well beyond the ResStock one, in cooling or heating."""
     load = {
         "kind": "two-node",
@@ -36,7 +36,7 @@ def random_scenario(rng, **tables):
         "min_off_s": rng.choice([180, 300]),
         "spread": 0.2,
     }
-    wind = {"allowances": [0.0, rng.uniform(0.05, 0.4), rng.uniform(0.4, 1)]}
+    wind = wind or {"allowances": [0.0, rng.uniform(0.05, 0.4), rng.uniform(0.4, 1)]}
     if rng.random() < 0.25:
         return scenario_of(WINTER | {"load": load}, wind=wind, weather={"mean_c": rng.uniform(-2, 4)}, **tables)
     return scenario_of(SUMMER | {"load": load}, wind=wind, weather={"mean_c": rng.uniform(28, 33)}, **tables)
@@ -82,13 +82,15 @@ def test_the_floor_and_the_minimum_times_hold(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_plan_never_costs_more_than_ordinary_thermostats(seed):
+def test_a_plan_never_costs_more_than_ordinary_thermostats(seed, tmp_path):
     rng = Random(100 + seed)
     cost = rng.choice(
         [{}, {"square": 0, "energy": 1, "gamma": 0.1}, {"energy": rng.random(), "gamma": 10 * rng.random()}]
     )
     fleet = {"homes": 300, "set_point_share": rng.choice([0, 0, 0.5])}
-    scenario = random_scenario(rng, cost=cost, fleet=fleet)
+    gusts = accumulate((rng.gauss(0, 0.4) for _ in range(120)), lambda level, change: abs(0.9 * level + change))
+    wind = write_wind(tmp_path / "wind.csv", gusts) | {"mean_kw_per_home": rng.uniform(0.1, 2)}
+    scenario = random_scenario(rng, wind, cost=cost, fleet=fleet)
     [(planned, _)] = best_distributions(scenario, [scenario.cost], False, seed, no_progress)
     outcomes = compare_policies(scenario, planned, seed=seed).outcomes
     assert outcomes["planned"].cost.total <= outcomes["plain"].cost.total

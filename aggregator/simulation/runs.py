@@ -26,6 +26,7 @@ MAX_HOME_STEPS = 2 * 10**12
 _STRETCH_HOME_STEPS = 30_000_000
 """The work between two looks at Ctrl-C and the progress bar."""
 
+_ON_OFF_WORK = 4
 _STRETCH_CELLS = 500_000
 
 
@@ -144,6 +145,6 @@ def over_long_run(
 
 
 def _step_work(blocks: Blocks) -> float:
-    """The cost of one step, in steps of one home in a vectorised kernel. A run's length never depends on the clock."""
-    vectorised = blocks.data["straight"] | blocks.scenario.is_on_off
-    return float(np.sum(blocks.data["count"] * np.where(vectorised, 1, 12) + 12)) + 20.0
+    """The cost of one step, in steps of one constant-rate load. A run's length never depends on the clock."""
+    per_home = _ON_OFF_WORK if blocks.scenario.is_on_off else np.where(blocks.data["straight"], 1, 12)
+    return float(np.sum(blocks.data["count"] * per_home + 12)) + 20.0

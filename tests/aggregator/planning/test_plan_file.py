@@ -37,7 +37,7 @@ def test_a_document_shows_temperatures_in_ascending_order_also_when_heating():
     ("change", "message"),
     [
         ({"format": "other"}, "not a plan file"),
-        ({"version": 2}, "Upgrade zwind"),
+        ({"version": 3}, "Upgrade zwind"),
         ({"candidates": []}, "candidates"),
         ({"candidates": [{"position": 1.5, "weight": 1}]}, r"candidates\[0\].position"),
         ({"candidates": [{"position": float("nan"), "weight": 1}]}, r"candidates\[0\].position"),

@@ -59,7 +59,7 @@ class FixedMember:
 
 
 def one_home(conditions, homes, index, allowances, position, ramp):
-    """The device's own controller and a simulated home, in plain Python: rows of own grid power, load and discomfort."""
+    """The device's own controller and a simulated home, in Python: rows of own grid power, load and discomfort."""
     member = FixedMember(allowances, position, ramp)
     home = simulated_home(member, conditions, homes, index, 0.0, Random(0))
     for step, outdoor in enumerate(conditions.outdoor.tolist()):
