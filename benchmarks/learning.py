@@ -33,16 +33,16 @@ class Judge:
     """The true cost of any thresholds on like homes, from one long simulation of 129 candidates."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._gamma, candidates = scenario.cost.gamma, np.arange(129) / 128
+        self._weights, candidates = scenario.cost, np.arange(129) / 128
         self._responses = measure_responses(scenario, candidates, seed=1000, switches=1_000_000)
-        weights = self._responses.best_weights(self._gamma)
+        weights = self._responses.best_weights(self._weights)
         self.best = Distribution.of(candidates[weights > 0], weights[weights > 0])
-        self.optimum = self._responses.cost(weights, self._gamma).total
+        self.optimum = self._responses.cost(weights, self._weights).total
 
     def excess(self, plan: Distribution, homes: int) -> float:
         """How far the thresholds that `homes` would draw from the plan are above the optimum."""
         weights = np.bincount(np.rint(128 * plan.positions).astype(int), plan.counts(homes) / homes, 129)
-        return self._responses.cost(weights, self._gamma).total / self.optimum - 1
+        return self._responses.cost(weights, self._weights).total / self.optimum - 1
 
 
 def learn_offline(scenario: Scenario, start: Distribution, windows: int, seed: int, **chosen: Any) -> OfflineRun:

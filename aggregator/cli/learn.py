@@ -10,6 +10,7 @@ import typer
 from aggregator.cli._scenario import Gamma, HomeCount, Report, ScenarioPath, check_output, open_scenario
 from common.errors import InputError
 from common.process.terminal import JsonFlag, Seed, print_json, print_table, progress
+from common.protocol.noise import check_noise
 
 if TYPE_CHECKING:
     from aggregator.planning.offline_learning.learning_curve import LearningCurve
@@ -45,6 +46,10 @@ def command(
     partitions: Annotated[int | None, typer.Option(min=1, max=64, help="Paper's rule: how many at first.")] = None,
     refine: Annotated[bool | None, typer.Option("--refine/--fixed", help="Paper's rule: double them or not.")] = None,
     gamma: Gamma = None,
+    noise: Annotated[
+        float | None,
+        typer.Option(help="The σ of the privacy noise in each sum: 2 for houses by default. 0 gives exact sums."),
+    ] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the plan file.")] = None,
     report: Report = None,
     seed: Seed = 0,
@@ -55,6 +60,8 @@ def command(
     for name, duration in times.items():
         if duration is not None and not 0 < duration < math.inf:
             raise InputError(f"--{name} is {duration:g}. Give a time above 0.")
+    if noise is not None:
+        check_noise(noise)
     paper = {"shape": shape and shape.value, "partitions": partitions, "refine": refine}
     paper = {name: value for name, value in paper.items() if value is not None}
     if paper and rule != Rule.PAPER:
@@ -66,7 +73,7 @@ def command(
     check_output(report, scenario, path, plan)
 
     from aggregator.planning.offline_learning.learning_curve import learn
-    from aggregator.planning.offline_learning.offline_run import settings_for, uniform_plan, windows_in
+    from aggregator.planning.offline_learning.offline_run import default_noise, settings_for, uniform_plan, windows_in
     from aggregator.planning.plan import read_plan, write_plan
 
     lengths = {f"{name}_windows": windows_in(scenario, time) for name, time in times.items() if time is not None}
@@ -74,8 +81,9 @@ def command(
     settings = settings_for(scenario, rule=rule.value, soft=soft, paper=paper, **lengths)
     windows = windows or _period_windows(scenario) or _DEFAULT_ROUNDS * settings.round_windows
     start = read_plan(plan).distribution if plan else uniform_plan(scenario)
+    noise = default_noise(scenario) if noise is None else noise
     with progress("Learning") as show:
-        curve = learn(scenario, start, settings, windows, seed=seed, progress=show)
+        curve = learn(scenario, start, settings, windows, noise=noise, seed=seed, progress=show)
     if output:
         write_plan(curve.plan, output, scenario.fleet.homes)
     if report:
@@ -106,6 +114,7 @@ def _print_document(curve: "LearningCurve", homes: int) -> None:
     print_json(
         {key: document[key] for key in ("z", "ramp", "thresholds", "cdf", "cost")}
         | {
+            "noise": curve.noise,
             "start_cost": curve.start_cost._asdict(),
             "exact_cost": curve.exact_cost._asdict(),
             "history": [point._asdict() for point in curve.history],
@@ -119,5 +128,7 @@ def _print_tables(curve: "LearningCurve", homes: int) -> None:
     print_table(*distribution_table(curve.plan, homes))
     print()
     print_table(*learning_table(curve))
+    if curve.noise:
+        print(f"\nEach cohort's sums carried privacy noise of σ = {curve.noise:g}.")
     if curve.history[-1].plan == 1:
         print("\nThe plan never moved: no gain stood out from the noise. A longer --horizon gives more evidence.")

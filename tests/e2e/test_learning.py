@@ -41,7 +41,7 @@ def test_masked_sums_lower_the_true_cost_across_a_restart(tmp_path, broker):
                 await stepper.run_window()
         return first, stepper.records
 
-    with demo_site(path, HOMES, 2, 0, broker.url, cohort_size=12, learning=LEARNING) as setup:
+    with demo_site(path, HOMES, 2, 0, broker.url, cohort_size=12, noise=0, learning=LEARNING) as setup:
         setup.adopt(uniform_plan(scenario), "uniform")
         (first_positions, first_plan), records = asyncio.run(live(setup))
         positions, plan = held(setup)

@@ -43,7 +43,8 @@ class Toy:
         allowance = np.full(3, self.rng.uniform(0.0, 0.5))
         grid = np.outer(draw, 1 - allowance) + self.noise * homes[:, None] * self.rng.normal(size=(len(homes), 3))
         heard = np.flatnonzero((homes > 0) & (self.rng.random(len(homes)) >= self.missing))
-        rows = (heard, homes[heard], 5.0 * homes[heard], grid[heard], np.zeros(len(heard)))
+        zeros = np.zeros(len(heard))
+        rows = (heard, homes[heard], 5.0 * homes[heard], grid[heard], zeros, zeros, zeros)
         return WindowSums(self.window, allowance, allowance, *rows)
 
 

@@ -34,6 +34,11 @@ class Band(NamedTuple):
         positions = np.arange(self.low + _CELL / 2, self.high, _CELL) if self.width else np.array([self.low])
         return Distribution(positions, np.full(len(positions), self.ramp), np.full(len(positions), 1 / len(positions)))
 
+    def is_all_of(self, plan: Distribution) -> bool:
+        """Whether the plan is this one threshold, so that a cohort could show nothing new by holding it."""
+        here = (plan.positions == self.low) & (plan.ramps == self.ramp)
+        return not self.width and not plan.weights[~here].any()
+
     def share_of(self, plan: Distribution) -> float:
         """The plan's weight strictly inside the band."""
         inside = (plan.positions > self.low) & (plan.positions < self.high) & (plan.ramps == self.ramp)

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from aggregator.planning.learning.bands import MAX_BANDS, Band, blend, coarse_bands, refined_bands
+from aggregator.planning.learning.dissent import cross_checked, dissenters
 from aggregator.planning.learning.evidence import MAX_ROUNDS, Evidence, RoundEstimate
 from aggregator.planning.learning.rule import Verdict
 from aggregator.planning.learning.settings import LearnerSettings
@@ -20,6 +21,8 @@ from common.arrays import Floats, Integers
 
 EXPLORING_SHARE = 0.1
 """Bands get more than one cohort each only while the explorers stay within this share of the fleet."""
+NOISY_EXPLORING_SHARE = 0.4
+"""The same where the sums carry privacy noise, which only more cohorts a band can average out."""
 MAX_COHORTS_A_BAND = 8
 EXPLORING_COST = 0.02
 QUIET_ROUNDS = 6
@@ -32,9 +35,15 @@ CONFIDENCE = (0.75, 0.98)
 
 The learner's own rests on less evidence than the next would, so it has little claim to stay.
 """
+WITHOUT_A_HOST = (0.5, 0.75)
+"""The same, with the word of any one exploring cohort left out."""
 MARGIN = 0.01
 """The share of the cost that a move from the operator's plan must surely save."""
 
+IGNORED_ROUNDS = 24
+"""How long a dissenter is left out. It costs the learner one round each time that it comes back."""
+
+_MOST_IGNORED = 64
 _ROUNDS_A_SPLIT = 4
 _SHORTEST_TRIAL = 3
 _PROMISING = 0.01
@@ -68,11 +77,16 @@ class CohortRule:
     next_band: int = 0
     inherited: float = 1.0
     """The share of the plan that is still the operator's."""
+    noisy: bool = False
+    """Whether the last sums carried privacy noise."""
+    ignored: dict[int, int] = field(default_factory=dict)
+    """The dissenters, and for how many more rounds each is left out."""
 
     def begin(
         self, plan: Distribution, settings: LearnerSettings, enrolled: Integers, rng: np.random.Generator
     ) -> None:
         """Choose the round's bands, and hand them at random to cohorts that have just held the plan."""
+        enrolled = np.setdiff1d(enrolled, np.array(list(self.ignored), dtype=np.int64))
         silent = np.setdiff1d(self.tracked.cohorts, self.tracked.reliable())
         candidates = rng.permutation(np.setdiff1d(enrolled, silent))
         self.cohorts = len(candidates)
@@ -80,8 +94,10 @@ class CohortRule:
         places, rows = self.tracked.find(candidates)
         preference = np.ones(len(candidates))
         preference[places] = 2 * (self.tracked.arms[rows] > 0)
-        each = int(np.clip(EXPLORING_SHARE * self.cohorts / len(self.bands), 1, MAX_COHORTS_A_BAND))
-        arms = np.repeat(np.arange(1, len(self.bands) + 1), 0 if self._rests() else each)
+        hosted = [arm for arm, band in enumerate(self.bands, 1) if not (self.all_bands and band.is_all_of(plan))]
+        share = NOISY_EXPLORING_SHARE if self.noisy else EXPLORING_SHARE
+        each = int(np.clip(share * self.cohorts / len(hosted), 1, MAX_COHORTS_A_BAND))
+        arms = np.repeat(hosted, 0 if self._rests() else each)
         explorers = candidates[np.argsort(preference, kind="stable")[: len(arms)]]
         self.tracked = self.tracked.successor(enrolled, explorers, rng.permutation(arms), rng)
         self.tally = RoundTally.of(len(self.bands))
@@ -91,17 +107,22 @@ class CohortRule:
         return plan, {cohort: self.bands[arm - 1].distribution for cohort, arm in held if arm}
 
     def observe(self, sums: WindowSums, settings: LearnerSettings, measuring: bool) -> None:
+        self.noisy = bool(sums.power_noise_kw.any())
         if measuring:
-            self.tally.add(sums, self.tracked, settings.on_off)
+            self.tally.add(sums.without(self.ignored), self.tracked, settings)
 
     def conclude(self, plan: Distribution, settings: LearnerSettings, window: int) -> Verdict:
         self.quiet_rounds += 1
         self.rests = 0 if self.tracked.arms.any() else self.rests + 1
-        if (variance := self.tally.home_variance()) is not None:
-            self.home_variance = variance if self.home_variance is None else (self.home_variance + variance) / 2
-        estimate = self.tally.estimate(self.home_variance or 0.0, window)
+        self.ignored = {cohort: rounds - 1 for cohort, rounds in self.ignored.items() if rounds > 1}
+        variances = [each for each in (self.home_variance, self.tally.home_variance()) if each is not None]
+        variance = sum(variances) / len(variances) if variances else None
+        estimate = self.tally.estimate(variance or 0.0, window)
         if estimate is None:
             return Verdict()
+        if found := self._ignore_dissenters(max(self.usual_cost, Evidence([estimate], settings).cost)):
+            return Verdict(dissenters=found)
+        self.home_variance, estimate = variance, cross_checked(estimate, self.tracked)
         self.usual_weight = 1.0 + self.usual_weight * math.exp(-settings.round_windows / settings.memory_windows)
         self.usual_cost += (Evidence([estimate], settings).cost - self.usual_cost) / self.usual_weight
         if self.rests:
@@ -123,8 +144,18 @@ class CohortRule:
         self.usual_cost *= new_cost / evidence.cost
         return Verdict(evidence.cost, blend(plan, self.bands, shares), new_cost)
 
+    def _ignore_dissenters(self, cost: float) -> tuple[int, ...]:
+        """The new ones, whose round is spoilt. Many at once are no liars, but a fleet of unlike cohorts."""
+        found = dissenters(self.tracked, cost, self.tally.score_noise)
+        if len(self.ignored) + len(found) > min(_MOST_IGNORED, (self.cohorts + len(self.ignored)) // 4):
+            return ()
+        self.ignored |= dict.fromkeys(found, IGNORED_ROUNDS)
+        self.rounds = [each.without(*found) for each in self.rounds]
+        return tuple(found)
+
     def _move(self, evidence: Evidence) -> Floats | None:
-        shares = evidence.move(float(np.interp(self.inherited, (0.0, 1.0), CONFIDENCE)), MARGIN * self.inherited)
+        sure, without_a_host = (np.interp(self.inherited, (0.0, 1.0), each) for each in (CONFIDENCE, WITHOUT_A_HOST))
+        shares = evidence.move(float(sure), MARGIN * self.inherited, float(without_a_host))
         if shares is None or self.all_bands:
             return shares
         # A short trial may have met none of the rare long calms that make high thresholds dear.
@@ -142,7 +173,8 @@ class CohortRule:
         elif self.rounds and len(self.bands) == room:
             bands = self.bands
         else:
-            bands = [coarse[(self.next_band + place) % len(coarse)] for place in range(room)]
+            others = [band for band in coarse if not band.is_all_of(plan)]
+            bands = [others[(self.next_band + place) % len(others)] for place in range(room)]
         if bands != self.bands:
             self.rounds = [each.for_bands(self.bands, bands) for each in self.rounds]
             self.bands = bands

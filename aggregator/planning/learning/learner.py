@@ -1,7 +1,9 @@
 """The learner: cohort sums in, thresholds out."""
 
+import json
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -14,13 +16,14 @@ from aggregator.planning.learning.settings import LearnerSettings
 from aggregator.planning.learning.stored import StoredDistribution
 from aggregator.planning.learning.sums import WindowSums
 from aggregator.planning.learning.switchback import Switchback
+from aggregator.planning.learning.tracked_cohorts import SCORES
 from aggregator.simulation.distribution import Distribution
 from common.arrays import Integers
 from common.errors import InputError
 
 
 @dataclass
-class _Round:
+class _RoundProgress:
     turns_left: int
     measure_from: int | None = None
     measured: int = 0
@@ -31,7 +34,7 @@ class _State:
     settings: LearnerSettings
     plan: StoredDistribution
     seed: int
-    version: Literal[1] = 1
+    version: Literal[2] = 2
     cost: float | None = None
     frozen: bool = False
     turn: int = 0
@@ -39,7 +42,7 @@ class _State:
     observed: int | None = None
     most_heard: int = 0
     """The most cohorts that completed one window since the round began."""
-    round: _Round | None = None
+    round: _RoundProgress | None = None
     cohort_rule: CohortRule = field(default_factory=CohortRule)
     switchback: Switchback | None = None
     paper_rule: PaperRule | None = None
@@ -48,10 +51,24 @@ class _State:
 _STATE = TypeAdapter(_State)
 
 
+def _upgraded(state: Any) -> Any:
+    """Version 1 knew only the square of import, exact sums and no scores. Its evidence holds as it is."""
+    if state["version"] == 1:
+        tally, tracked = state["cohort_rule"]["tally"], state["cohort_rule"]["panel"]
+        exposure = np.array(tally["exposure"])
+        tally["own_exposure"] = [0.0, *(np.diag(exposure) + exposure[0])[1:]]
+        tally["score_variance"] = [0.0] * SCORES
+        tracked["scores"] = [[0.0] * SCORES for _ in tracked["cohorts"]]
+        state["version"] = 2
+    return state
+
+
 class Learner:
     """Improves a plan from what the aggregator may see.
 
     Call `steer` once in each window of real time, and `observe` with each window's sums, in order and however late.
+    Both take the cohorts that run as ordinary thermostats for `comparison`. Those ignore their thresholds, so they are
+    given no band, and their sums say nothing about the plan.
     """
 
     def __init__(self, plan: Distribution, settings: LearnerSettings, seed: int = 0) -> None:
@@ -94,7 +111,7 @@ class Learner:
             self._targets = Targets(*rollout.thresholds(rest, explorers), np.zeros(len(cohort_of), dtype=bool))
         return self._targets
 
-    def steer(self, window: int, cohort_of: Integers) -> Targets:
+    def steer(self, window: int, cohort_of: Integers, comparison: Collection[int] = ()) -> Targets:
         """`targets`, and the homes whose turn it is.
 
         Turns count calls and not the clock, so that an outage neither skips homes nor moves many at once.
@@ -105,20 +122,20 @@ class Learner:
         state.steered = window
         state.turn += 1
         if state.round is None and not state.frozen:
-            self._begin(rollout.cohorts)
+            self._begin(rollout.cohorts[~np.isin(rollout.cohorts, list(comparison))])
         if state.round is not None and state.round.measure_from is None:
             state.round.turns_left -= 1
             if state.round.turns_left <= 0:
                 state.round.measure_from = window + 1 + state.settings.settle_windows
         return self.targets(cohort_of)._replace(due=rollout.due(state.turn, state.settings.phase_windows))
 
-    def observe(self, sums: WindowSums) -> Verdict | None:
+    def observe(self, sums: WindowSums, comparison: Collection[int] = ()) -> Verdict | None:
         """Learn from a window, unless it has been seen before. A window that ends a round has a verdict."""
         state = self._state
         if state.observed is not None and sums.window <= state.observed:
             return None
         state.observed = sums.window
-        sums = sums.believable()
+        sums = sums.without(comparison).believable()
         if state.round is None or not len(sums.cohorts):
             return None
         state.most_heard = max(state.most_heard, len(sums.cohorts))
@@ -142,8 +159,8 @@ class Learner:
     @classmethod
     def from_json(cls, text: str) -> "Learner":
         try:
-            state = _STATE.validate_json(text)
-        except (ValueError, TypeError):
+            state = _STATE.validate_python(_upgraded(json.loads(text)))
+        except (ValueError, TypeError, LookupError):
             raise InputError("the learner's saved state is damaged, or from another version of zwind.") from None
         learner = cls(state.plan, state.settings)
         learner._state = state
@@ -159,6 +176,8 @@ class Learner:
 
     def _begin(self, cohorts: Integers) -> None:
         state, settings = self._state, self._state.settings
+        if not len(cohorts):
+            return
         if settings.rule == "paper":
             state.paper_rule = state.paper_rule or PaperRule.starting_at(state.plan, settings.paper)
             state.paper_rule.begin()
@@ -168,7 +187,7 @@ class Learner:
         else:
             state.switchback = None
             state.cohort_rule.begin(state.plan, settings, cohorts, np.random.default_rng([state.seed, state.turn]))
-        state.round, state.most_heard, self._targets = _Round(settings.phase_windows), 0, None
+        state.round, state.most_heard, self._targets = _RoundProgress(settings.phase_windows), 0, None
 
     def _start_afresh(self) -> None:
         state = self._state

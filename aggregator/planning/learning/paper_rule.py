@@ -89,7 +89,7 @@ class PaperRule:
 
     def conclude(self, plan: Distribution, settings: LearnerSettings, window: int) -> Verdict:
         """The plan moves when a level is done. The steps on the way are exploration."""
-        cost = self.cost_sum / self.windows
+        cost = max(0.0, self.cost_sum / self.windows)
         if self.stopped or not (cost or self.first_cost):
             return Verdict(cost)
         self.adapt(cost, settings.paper)

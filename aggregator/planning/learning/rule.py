@@ -9,11 +9,15 @@ from aggregator.simulation.distribution import Distribution
 
 
 class Verdict(NamedTuple):
-    """The end of a round: the plan's estimated cost, and a new plan, if any, with its cost on the same evidence."""
+    """The end of a round: the plan's estimated cost, and a new plan, if any, with its cost on the same evidence.
+
+    `dissenters` are cohorts whose sums were far unlike the others', and are left out from now on for a time.
+    """
 
     cost: float | None = None
     new_plan: Distribution | None = None
     new_cost: float | None = None
+    dissenters: tuple[int, ...] = ()
 
 
 class RoundRule(Protocol):

@@ -31,9 +31,12 @@ class LearnerSettings(Section):
     """
 
     rule: Rule = "cohort"
+    square: float = Field(default=1.0, ge=0)
+    energy: float = Field(default=0.0, ge=0)
     gamma: float = Field(default=1.0, ge=0)
+    """The cost is square · mean(import²) + energy · mean(import) + gamma · discomfort."""
     on_off: bool = True
-    """Whether homes report (1 - allowance) × compressor power, from which the site's import follows."""
+    """Whether the sums give the load of on/off homes, from which the site's import follows, or their grid power."""
     soft: bool = False
     """Whether to try ramps although the plan has none."""
     phase_windows: int = Field(default=96, ge=1, le=MAX_WINDOWS)

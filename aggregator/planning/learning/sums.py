@@ -1,14 +1,23 @@
-"""What the aggregator may see of one window, and the power that follows from it."""
+"""What the aggregator may see of one window, and the cost that follows from it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from aggregator.planning.learning.import_cost import ImportCost
 from aggregator.planning.learning.settings import LearnerSettings
-from common.arrays import Floats, Integers
+from common.arrays import Floats, Integers, Mask
 
 _FULL_ALLOWANCE = 0.999
 """Above this, rounding in the reports would swamp the load that is worked out from them."""
+_FARTHEST_NOISE = 7.0
+"""In standard deviations. Cutting honest noise any nearer would bias the sums that are kept."""
+_BEARABLE_NOISE = 0.2
+_TIMES_USUAL_NOISE = 3.0
+"""A home may ask for any noise. A cohort drowns the others if its noise passes both this share of its rated power and
+this multiple of the median cohort's."""
+_ROWS = ("cohorts", "homes", "rated_kw", "power_kw", "discomfort", "power_noise_kw", "discomfort_noise")
 
 
 @dataclass(frozen=True)
@@ -22,44 +31,68 @@ class WindowSums:
     cohorts: Integers
     homes: Integers
     rated_kw: Floats
-    grid_kw: Floats
-    """Cohorts by slots."""
+    power_kw: Floats
+    """Cohorts by the moments that the cost is taken on.
+
+    On/off homes share the wind over the window, so their one column is the mean load. Ideal loads have already taken
+    their wind off, and have a column of grid power for each slot.
+    """
     discomfort: Floats
+    power_noise_kw: Floats
+    discomfort_noise: Floats
+    """The standard deviations of the noise that a cohort's homes added to its two sums: 0 where those are exact."""
+    metered_kw: float | None = None
+    """The site's mean import by its meter, over the number of enrolled homes. Export is negative."""
 
     def believable(self) -> "WindowSums":
         """Without the cohorts whose sums no honest roster could have: a member can falsify its share.
 
-        Where the signal is unknown, as while the aggregator was away, no cohort is kept.
+        Those with far more noise than the rest go too. Where the signal is unknown, as while the aggregator was away,
+        no cohort is kept.
         """
-        possible = (self.grid_kw >= 0.0) & (self.grid_kw <= 2.0 * self.rated_kw[:, None])
-        keep = (self.homes > 0) & possible.all(axis=1) & (self.discomfort >= 0.0) & np.isfinite(self.discomfort)
-        keep &= np.isfinite(self.allowance).all() and np.isfinite(self.wind_share).all()
-        if keep.all():
-            return self
-        return replace(
-            self,
-            cohorts=self.cohorts[keep],
-            homes=self.homes[keep],
-            rated_kw=self.rated_kw[keep],
-            grid_kw=self.grid_kw[keep],
-            discomfort=self.discomfort[keep],
-        )
+        sums = self if self.metered_kw is None or np.isfinite(self.metered_kw) else replace(self, metered_kw=None)
+        slack_kw = _FARTHEST_NOISE * self.power_noise_kw[:, None]
+        possible = (self.power_kw >= -slack_kw) & (self.power_kw <= 2.0 * self.rated_kw[:, None] + slack_kw)
+        keep = (self.homes > 0) & possible.all(axis=1) & np.isfinite(self.discomfort)
+        keep &= self.discomfort >= -_FARTHEST_NOISE * self.discomfort_noise
+        if self.power_noise_kw.any():
+            noise = self.power_noise_kw / self.rated_kw
+            keep &= noise <= max(_BEARABLE_NOISE, _TIMES_USUAL_NOISE * np.median(noise))
+        import_known = sums.metered_kw is not None or np.isfinite(self.wind_share).all()
+        keep &= import_known and np.isfinite(self.allowance).all()
+        return sums._only(keep)
 
-    def demand_and_supply(self, on_off: bool) -> tuple[Floats, float]:
-        """Per home: each cohort's demand at each moment that the cost squares, and the wind to set against it.
+    def without(self, cohorts: Collection[int]) -> "WindowSums":
+        return self._only(~np.isin(self.cohorts, list(cohorts))) if cohorts else self
 
-        Ideal loads have already taken their wind off, slot by slot. On/off homes share theirs over the window.
-        """
-        if not on_off:
-            return self.grid_kw / self.homes[:, None], 0.0
-        hidden = self.allowance > _FULL_ALLOWANCE
-        load_kw = np.where(hidden, self.rated_kw[:, None], self.grid_kw / np.where(hidden, 1.0, 1.0 - self.allowance))
-        wind_kw = float(self.wind_share.mean() * self.rated_kw.sum() / self.homes.sum())
-        return np.minimum(load_kw.mean(axis=1), self.rated_kw)[:, None] / self.homes[:, None], wind_kw
+    def shortfall(self, on_off: bool) -> tuple[Floats, Floats]:
+        """The site's demand less its wind for each moment, per home; and the weight of each cohort's sum in that."""
+        homes = self.homes.sum()
+        if self.metered_kw is not None:
+            return np.full(self.power_kw.shape[1], self.metered_kw), np.zeros(len(self.homes))
+        wind_kw = self.wind_share.mean() * self.rated_kw.sum() if on_off else 0.0
+        return (self.power_kw.sum(axis=0) - wind_kw) / homes, np.full(len(self.homes), 1.0 / homes)
+
+    def import_cost(self, shortfall: Floats, settings: LearnerSettings) -> ImportCost:
+        return ImportCost.about(shortfall, float(self.rated_kw.sum() / self.homes.sum()), settings)
 
     def cost(self, settings: LearnerSettings) -> float:
-        """The cost per home of all the cohorts that reported."""
-        demand, supply = self.demand_and_supply(settings.on_off)
-        homes = self.homes.sum()
-        power = np.mean(np.maximum(0.0, self.homes @ demand / homes - supply) ** 2)
-        return float(power + settings.gamma * self.discomfort.sum() / homes)
+        """The cost per home of the cohorts that reported. It is right on average, so noise can make it negative."""
+        shortfall, weights = self.shortfall(settings.on_off)
+        cost = self.import_cost(shortfall, settings)
+        power = np.mean(cost.value - cost.bend * (weights**2 @ self.power_noise_kw**2))
+        return float(power + settings.gamma * self.discomfort.sum() / self.homes.sum())
+
+    def _only(self, keep: Mask) -> "WindowSums":
+        return self if keep.all() else replace(self, **{name: getattr(self, name)[keep] for name in _ROWS})
+
+
+def load_from_slots(grid_kw: Floats, allowance: Floats, rated_kw: Floats) -> Floats:
+    """Each cohort's mean load from its version 1 sums, which hold (1 - allowance) × its load for each slot.
+
+    It is NaN where a slot's sum is impossible.
+    """
+    possible = ((grid_kw >= 0.0) & (grid_kw <= 2.0 * rated_kw[:, None])).all(axis=1)
+    hidden = allowance > _FULL_ALLOWANCE
+    load_kw = np.where(hidden, rated_kw[:, None], grid_kw / np.where(hidden, 1.0, 1.0 - allowance))
+    return np.where(possible, np.minimum(load_kw.mean(axis=1), rated_kw), np.nan)

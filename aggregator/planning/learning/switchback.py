@@ -79,7 +79,8 @@ class Switchback:
         if self.usual.cost.sum() < 1e-12:
             self.rounds = []
             return Verdict(0.0)
-        usual = self.usual.cost / np.maximum(self.usual.windows, 1e-9)
+        # Privacy noise can leave a kind of window with a cost below 0.
+        usual = np.maximum(self.usual.cost, 0.0) / np.maximum(self.usual.windows, 1e-9)
         level = self.usual.cost.sum() / self.usual.windows.sum()
         expected = np.array([each.windows @ usual / each.windows.sum() for each in self.rounds]) + 1e-6 * level
         ratios = np.array([each.cost.sum() / each.windows.sum() for each in self.rounds]) / expected

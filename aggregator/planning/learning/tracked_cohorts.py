@@ -12,6 +12,8 @@ MAX_TRACKED = 256
 RELIABLE = 0.25
 """The share of a round's windows that a cohort must complete for its sums to count as evidence."""
 
+SCORES = 3
+
 _KEPT = 0.8
 """The weight that an appetite's past keeps from one round to the next."""
 
@@ -31,12 +33,17 @@ class TrackedCohorts:
     own_by_plan: StoredFloats
     plan_by_plan: StoredFloats
     """Sums of products of demand. Their ratio is the appetite, weighted to the busy times that make the cost."""
+    scores: StoredFloats
+    """How far it was from its arm's mean in this round, as three sums of cost: of its demand, of its discomfort, and
+    of the square of its demand."""
 
     @classmethod
     def of(cls, cohorts: Integers) -> "TrackedCohorts":
         size = len(cohorts)
         arms, windows = np.zeros(size, dtype=np.int64), np.zeros(size, dtype=np.int64)
-        return cls(np.sort(cohorts), arms, np.ones(size), windows, np.zeros(size), np.zeros(size))
+        return cls(
+            np.sort(cohorts), arms, np.ones(size), windows, np.zeros(size), np.zeros(size), np.zeros((size, SCORES))
+        )
 
     def find(self, cohorts: Integers) -> tuple[Integers, Integers]:
         """Where in `cohorts` the tracked ones are, and their rows."""
@@ -46,12 +53,14 @@ class TrackedCohorts:
         places = np.flatnonzero(self.cohorts[rows] == cohorts)
         return places, rows[places]
 
-    def note(self, rows: Integers, own_demand: Floats, plan_demand: Floats) -> None:
-        """Add one window: the demand of the members in `rows`, and that of the plan's cohorts together."""
-        on_plan = self.arms[rows] == 0
+    def note(self, rows: Integers, demand: Floats, variance: Floats, shares: Floats) -> None:
+        """Add one window: the demand of the members in `rows`, its privacy noise, and their shares of their arms."""
+        on_plan, moments = self.arms[rows] == 0, demand.shape[1]
+        weights = on_plan * shares / self.appetites[rows]
+        plan_demand = weights @ demand
         self.windows[rows] += 1
-        self.own_by_plan[rows] += on_plan * (own_demand @ plan_demand)
-        self.plan_by_plan[rows] += on_plan * (plan_demand @ plan_demand)
+        self.own_by_plan[rows] += on_plan * (demand @ plan_demand - moments * weights * variance)
+        self.plan_by_plan[rows] += on_plan * (plan_demand @ plan_demand - moments * weights**2 @ variance)
 
     def reliable(self) -> Integers:
         """The members that completed enough of the round; all of them if it had no windows."""
@@ -67,9 +76,10 @@ class TrackedCohorts:
         places, rows = self.find(tracked.cohorts)
         tracked.own_by_plan[places] = _KEPT * self.own_by_plan[rows]
         tracked.plan_by_plan[places] = _KEPT * self.plan_by_plan[rows]
-        if tracked.plan_by_plan.any():
+        if tracked.plan_by_plan.max(initial=0.0) > 0.0:
             # A cohort that has seldom been seen on the plan counts as average.
             doubt = 0.05 * tracked.plan_by_plan.max()
-            appetites = np.clip((tracked.own_by_plan + doubt) / (tracked.plan_by_plan + doubt), 0.5, 2.0)
+            usual = np.maximum(tracked.plan_by_plan, 0.0) + doubt
+            appetites = np.clip(1.0 + (tracked.own_by_plan - tracked.plan_by_plan) / usual, 0.5, 2.0)
             tracked.appetites = appetites / appetites.mean()
         return tracked

@@ -50,6 +50,7 @@ class LearningCurve:
     exact_cost: Cost
     history: list[CurvePoint]
     assignments: int
+    noise: float
 
     def paid(self) -> tuple[float, float, float]:
         """The whole run's mean cost: as it was, and had the fleet held the first plan, or the exact one."""
@@ -65,20 +66,21 @@ def learn(
     settings: LearnerSettings,
     windows: int,
     *,
+    noise: float = 0.0,
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> LearningCurve:
-    """Let the learner steer the scenario's fleet from `start` for `windows`."""
+    """Let the learner steer the scenario's fleet from `start` for `windows`, on sums with `noise` as their σ."""
     if windows > MAX_WINDOWS or windows * scenario.fleet.homes > MAX_HOME_WINDOWS:
         raise InputError(
             f"the run is over the limit of {MAX_WINDOWS:,} windows or of {MAX_HOME_WINDOWS:,} home-windows. "
             "Choose a shorter --horizon or fewer --homes."
         )
-    run = OfflineRun(scenario, Learner(start, settings, seed), windows, seed)
+    run = OfflineRun(scenario, Learner(start, settings, seed), windows, seed, noise)
     run.run(windows, part_of(progress, 0, 4, 2))
 
     gamma, soft = scenario.cost.gamma, settings.soft or bool(start.ramps.any())
-    [(exact, _)] = best_distributions(scenario, [gamma], soft, seed, part_of(progress, 2, 4))
+    [(exact, _)] = best_distributions(scenario, [scenario.cost], soft, seed, part_of(progress, 2, 4))
     plans = [start, *(end.plan for end in run.rounds if end.verdict.new_plan is not None)]
     judged = np.unique(np.linspace(0, len(plans) - 1, _MOST_JUDGED).round().astype(int)).tolist()
     judging_seed = other_seed(seed, "judging")
@@ -90,7 +92,7 @@ def learn(
     history = _history(run, [start, exact], true_costs, WINDOW_S / scenario.unit_s)
     figures = {} if run.learner.cost is None else {"estimated_cost": run.learner.cost}
     plan = Plan(f"{settings.rule} rule", plans[-1], scenario.scale, gamma, seed, costs[-1], None, figures)
-    return LearningCurve(plan, start, costs[0], exact, exact_cost, history, run.assignments)
+    return LearningCurve(plan, start, costs[0], exact, exact_cost, history, run.assignments, noise)
 
 
 def _history(

@@ -16,9 +16,12 @@ from aggregator.simulation.metrics import METER_SLOTS, imported, metered
 from common.arrays import Floats
 from common.clock import DAY_S
 from common.progress import Progress, no_progress
+from common.protocol import noise as privacy
 from common.scenario.conditions import Conditions, draw_conditions
 from common.scenario.homes import Homes, draw_homes
-from common.scenario.schema import ConstantLoad, HouseLoad, RecordedWind, Scenario
+from common.scenario.loads import ConstantLoad, LinearLoad
+from common.scenario.schema import RecordedWind, Scenario
+from common.scenario.seeds import rng_for
 
 COHORT_SIZE = 24
 WINDOW_S = METER_SLOTS * SLOT_S
@@ -38,8 +41,8 @@ def windows_in(scenario: Scenario, duration: float) -> int:
 def settings_for(scenario: Scenario, **chosen: Any) -> LearnerSettings:
     """What an operator would set. Houses get the live defaults; an ideal load's times follow from its speed."""
     load, recorded = scenario.load, isinstance(scenario.wind, RecordedWind)
-    fitted: dict[str, Any] = {"gamma": scenario.cost.gamma, "on_off": isinstance(load, HouseLoad)}
-    if not isinstance(load, HouseLoad):
+    fitted: dict[str, Any] = scenario.cost.model_dump() | {"on_off": scenario.is_on_off}
+    if isinstance(load, ConstantLoad | LinearLoad):
         if isinstance(load, ConstantLoad):
             speed = min(load.heating_rate, load.cooling_rate)
         else:
@@ -53,6 +56,11 @@ def settings_for(scenario: Scenario, **chosen: Any) -> LearnerSettings:
     return LearnerSettings(**fitted | chosen)
 
 
+def default_noise(scenario: Scenario) -> float:
+    """Houses add what a real home does. Ideal loads report exact sums, as in the paper."""
+    return privacy.DEFAULT_NOISE if scenario.is_on_off else 0.0
+
+
 def window_costs(scenario: Scenario, stretch: Stretch, homes: int) -> tuple[Floats, Floats]:
     """The true cost and the peak import of each window in a stretch of whole windows, per home."""
     sums = (part.sum(axis=0, keepdims=True) / homes for part in (stretch.grid, stretch.load, stretch.discomfort))
@@ -60,7 +68,8 @@ def window_costs(scenario: Scenario, stretch: Stretch, homes: int) -> tuple[Floa
     intervals = metered(scenario, Stretch(grid, load, discomfort, stretch.allowance, stretch.wind, stretch.duration_s))
     shape = (len(stretch.wind) // METER_SLOTS, -1)
     power = imported(scenario, intervals).reshape(shape)
-    costs = power**2 + scenario.cost.gamma * intervals.discomfort.reshape(shape)
+    weights = scenario.cost
+    costs = weights.of_import(power**2, power) + weights.gamma * intervals.discomfort.reshape(shape)
     return costs.mean(axis=1), power.max(axis=1)
 
 
@@ -73,10 +82,11 @@ class RoundEnd(NamedTuple):
 class OfflineRun:
     """A simulated fleet in cohorts, steered by a learner, for at most `windows`.
 
-    `costs` and `peaks` hold the truth about each window, exploration and all; the learner never sees them.
+    `costs` and `peaks` hold the truth about each window, exploration and all; the learner never sees them. With
+    `noise` above 0 it sees what version 2 of the protocol would show at that σ, and otherwise exact sums.
     """
 
-    def __init__(self, scenario: Scenario, learner: Learner, windows: int, seed: int) -> None:
+    def __init__(self, scenario: Scenario, learner: Learner, windows: int, seed: int, noise: float = 0.0) -> None:
         size = scenario.fleet.homes
         self.learner = learner
         self.cohort_of = np.arange(size) % max(1, round(size / COHORT_SIZE))
@@ -86,6 +96,7 @@ class OfflineRun:
         self.assignments = 0
         self.positions, self.ramps = (part.copy() for part in learner.targets(self.cohort_of)[:2])
         conditions = draw_conditions(scenario, size, seed, SLOT_S, windows * WINDOW_S / DAY_S)
+        self._noise, self._rng = noise, rng_for(seed, "privacy noise")
         self._sizes = np.bincount(self.cohort_of)
         self._house(conditions, draw_homes(scenario, size, seed))
 
@@ -112,10 +123,23 @@ class OfflineRun:
 
     def advance(self) -> WindowSums:
         """Run a window, and return what the aggregator would see of it."""
-        scenario, stretch = self._fleet.conditions.scenario, self._fleet.advance(METER_SLOTS)
+        scenario = self._fleet.conditions.scenario
+        suffered = self._fleet.discomfort_totals if self._noise and scenario.is_on_off else None
+        stretch = self._fleet.advance(METER_SLOTS)
         [cost], [peak] = window_costs(scenario, stretch, len(self.cohort_of))
         self.costs.append(float(cost))
         self.peaks.append(float(peak))
+        power_kw = stretch.load.mean(axis=1, keepdims=True) if scenario.is_on_off else stretch.grid
+        if suffered is not None:
+            clip = privacy.DEFAULT_DISCOMFORT_CLIP
+            own = np.minimum((self._fleet.discomfort_totals - suffered) / METER_SLOTS, clip)
+            discomfort = np.bincount(self.cohort_of, own).astype(np.float64)
+        else:
+            # A clip in °C² means nothing on an ideal load's scale, so its noise covers all that it can suffer.
+            discomfort, clip = stretch.discomfort.mean(axis=1), (scenario.scale.highest - scenario.scale.lowest) ** 2
+        power_noise_kw = self._noise * self._rated / self._sizes
+        discomfort_noise = np.full(len(self._sizes), self._noise * clip)
+        power_draws, discomfort_draws = self._rng.standard_normal((2, len(self._sizes)))
         return WindowSums(
             window=len(self.costs) - 1,
             allowance=stretch.allowance,
@@ -123,8 +147,10 @@ class OfflineRun:
             cohorts=np.arange(len(self._sizes)),
             homes=self._sizes,
             rated_kw=self._rated,
-            grid_kw=stretch.grid,
-            discomfort=stretch.discomfort.mean(axis=1),
+            power_kw=power_kw + (power_noise_kw * power_draws)[:, None],
+            discomfort=discomfort + discomfort_noise * discomfort_draws,
+            power_noise_kw=power_noise_kw,
+            discomfort_noise=discomfort_noise,
         )
 
     def show(self, sums: WindowSums) -> None:

@@ -37,15 +37,18 @@ class LearningTable(Section):
             raise ValueError("`gamma` differs between [cost] and [learning]: remove the one under [learning]")
         return cost.model_copy(update={"gamma": self.gamma})
 
-    def in_windows(self, window_s: int) -> LearnerSettings:
+    def in_windows(self, window_s: int, cost: CostWeights) -> LearnerSettings:
         """The learner's settings, with each time rounded up to whole windows."""
 
         def windows(duration_s: float) -> int:
             return min(math.ceil(duration_s / window_s), MAX_WINDOWS)
 
+        weights = self.weights(cost)
         return LearnerSettings(
             rule=self.rule,
-            gamma=self.gamma,
+            square=weights.square,
+            energy=weights.energy,
+            gamma=weights.gamma,
             soft=self.soft,
             phase_windows=windows(self.phase_h * _HOUR_S),
             settle_windows=windows(self.settle_h * _HOUR_S),

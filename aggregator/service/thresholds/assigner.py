@@ -3,13 +3,13 @@
 import logging
 import zlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from aggregator.planning.learning.learner import Learner
 from aggregator.planning.learning.rule import Verdict
-from aggregator.planning.learning.sums import WindowSums
+from aggregator.planning.learning.sums import WindowSums, load_from_slots
 from aggregator.service.collection.history import CohortWindow, Window
 from aggregator.service.enrolment.fleet import EnrolledFleet
 from aggregator.service.site.settings import SiteSettings
@@ -24,8 +24,8 @@ log = logging.getLogger(__name__)
 Thresholds = dict[str, tuple[float, float]]
 """A position and a ramp for each home that is to change."""
 
-FIRST_PLAN = Distribution.of([0.5])
-"""Every home at its lowest limit: no discomfort, no surge when limits drop, and near the best in known cases."""
+FIRST_PLAN = Distribution.of([1.0])
+"""Z at the top: every home keeps its own setback, until a plan or the learner has evidence for giving it up."""
 
 
 class Assigner:
@@ -46,7 +46,7 @@ class Assigner:
             add_plan(store, FIRST_PLAN, "default", None, now)
         plan = current_plan(store)
         assert plan is not None
-        settings = learning.in_windows(self._window_s)
+        settings = learning.in_windows(self._window_s, self._settings.cost)
         self._learner = self._saved_learner() or Learner(plan.distribution, settings, self._settings.seed)
         self._learner.configure(settings)
         if store.get("learner_plan") != plan.number:
@@ -56,12 +56,25 @@ class Assigner:
         self._save()
         return self._seat_newcomers()
 
-    def observe(self, window: Window, cohorts: Sequence[CohortWindow], now: float) -> Thresholds:
-        """Each window once, in order, with its complete cohorts only."""
-        if cohorts and (verdict := self._learner.observe(_sums(window, cohorts))):
+    def observe(
+        self,
+        window: Window,
+        cohorts: Sequence[CohortWindow],
+        now: float,
+        *,
+        import_kw: float | None = None,
+        comparison: Collection[int] = (),
+    ) -> Thresholds:
+        """Each window once, in order, with its complete cohorts only.
+
+        `import_kw` is the whole site's mean import by its meter, with export negative. `comparison` names cohorts
+        that run as ordinary thermostats, or have not yet recovered from that. Those whose rows say so are added.
+        """
+        comparison = {*comparison, *(row.cohort for row in cohorts if row.mode != "guided")}
+        if cohorts and (verdict := self._learner.observe(_sums(window, cohorts, import_kw), comparison)):
             self._record(verdict, now)
         # Turns go by the present window: catching up on many old ones must not move many homes at once.
-        positions, ramps, due = self._learner.steer(int(now // self._window_s), self._cohort_of)
+        positions, ramps, due = self._learner.steer(int(now // self._window_s), self._cohort_of, comparison)
         self._save()
         turns = ((self._homes[index], (float(positions[index]), float(ramps[index]))) for index in np.flatnonzero(due))
         return {home.home: target for home, target in turns if (home.position, home.ramp) != target}
@@ -79,6 +92,8 @@ class Assigner:
 
     def _record(self, verdict: Verdict, now: float) -> None:
         store = self._store
+        for cohort in verdict.dissenters:
+            log.warning("cohort %d's sums are far unlike the others', so learning leaves it out for a time", cohort)
         if verdict.cost is not None:
             store.db.execute("UPDATE plans SET estimated_cost = ? WHERE number = ?", (verdict.cost, store.get("plan")))
         if verdict.new_plan is not None:
@@ -101,14 +116,20 @@ class Assigner:
         return seated
 
 
-def _sums(window: Window, cohorts: Sequence[CohortWindow]) -> WindowSums:
+def _sums(window: Window, cohorts: Sequence[CohortWindow], import_kw: float | None) -> WindowSums:
+    allowance, rated_kw = np.array(window.allowance), np.array([row.rated_kw for row in cohorts])
+    from_slots = load_from_slots(np.array([row.grid_kw for row in cohorts], dtype=np.float64), allowance, rated_kw)
+    load_kw = [kw if row.load_kw is None else row.load_kw for row, kw in zip(cohorts, from_slots, strict=True)]
     return WindowSums(
         window=window.window,
-        allowance=np.array(window.allowance),
+        allowance=allowance,
         wind_share=np.array(window.wind_kw) / window.fleet_rated_kw,
         cohorts=np.array([row.cohort for row in cohorts], dtype=np.int64),
         homes=np.array([len(row.roster) for row in cohorts], dtype=np.int64),
-        rated_kw=np.array([row.rated_kw for row in cohorts]),
-        grid_kw=np.array([row.grid_kw for row in cohorts], dtype=np.float64),
+        rated_kw=rated_kw,
+        power_kw=np.array(load_kw)[:, None],
         discomfort=np.array([row.discomfort for row in cohorts], dtype=np.float64),
+        power_noise_kw=np.sqrt([row.load_variance for row in cohorts]),
+        discomfort_noise=np.sqrt([row.discomfort_variance for row in cohorts]),
+        metered_kw=None if import_kw is None else import_kw / window.fleet_homes,
     )

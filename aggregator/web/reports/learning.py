@@ -9,16 +9,17 @@ from aggregator.planning.offline_learning.learning_curve import LearningCurve
 from aggregator.planning.plan import written_thresholds_at
 from aggregator.web.reports.page import Page
 from aggregator.web.reports.tables import distribution_table, learning_table
-from common.scenario.schema import HouseLoad, Scenario
+from common.scenario.schema import Scenario
 
 
 def write_learning_report(path: Path, title: str, scenario: Scenario, curve: LearningCurve) -> None:
     page = Page(f"{title}: learning from cohort sums")
-    unit = "hours" if isinstance(scenario.load, HouseLoad) else "time units"
+    unit = "hours" if scenario.is_on_off else "time units"
     last, homes = curve.history[-1], scenario.fleet.homes
+    sums = f"cohort sums with privacy noise of σ = {curve.noise:g}" if curve.noise else "exact cohort sums"
     page.text(
         f"{homes:,} homes over {last.time:,.0f} {unit}, with {last.plan - 1:,} changes of plan and "
-        f"{curve.assignments / homes:.1f} new thresholds a home. The learner saw only the wind signal and cohort sums. "
+        f"{curve.assignments / homes:.1f} new thresholds a home. The learner saw only the wind signal and {sums}. "
         "The exact plan, which needs the homes' parameters, is the yardstick. Costs are per home."
     )
     page.table(*learning_table(curve))

@@ -33,7 +33,7 @@ def tallied(windows, *, noise=0.0, missing=0.0, appetites=1.0, tracked=None, arm
         grid = 24 * power[arms] * np.reshape(appetites, (-1, 1)) + rng.normal(0, noise * 24**0.5, (6, 15))
         heard = np.flatnonzero(rng.random(6) >= missing)
         rows = (heard, np.full(len(heard), 24), np.full(len(heard), 500.0), grid[heard], 24.0 * arms[heard])
-        tally.add(WindowSums(window, np.zeros(15), np.zeros(15), *rows), tracked, on_off=False)
+        tally.add(WindowSums(window, np.zeros(15), np.zeros(15), *rows, 0.0 * heard, 0.0 * heard), tracked, QUICK)
         truth.append(power)
     return tally, tracked, estimate_of(np.hstack(truth), np.arange(3.0))
 
@@ -80,16 +80,15 @@ def test_evidence_seen_from_a_new_plan_is_what_that_plan_would_have_shown():
     power, discomfort, shares = rng.random((4, 50)), rng.random(4), np.array([0.2, 0.0, 0.5])
     moved = estimate_of(power, discomfort).after_move(shares)
     power[0], discomfort[0] = np.r_[0.3, shares] @ power, np.r_[0.3, shares] @ discomfort
-    assert moved.products == pytest.approx(estimate_of(power, discomfort).products)
-    assert moved.discomfort == pytest.approx(estimate_of(power, discomfort).discomfort)
+    assert moved.cost_form(0.7) == pytest.approx(estimate_of(power, discomfort).cost_form(0.7), abs=1e-6)
 
 
 def test_evidence_carries_over_when_bands_split_and_join():
     old = [Band(0.5, 0.5), Band(0.5, 0.75), Band(0.75, 1.0)]
     new = [Band(0.5, 1.0), Band(0.5, 0.625), Band(0.625, 0.75), Band(0.5, 0.5), Band(0.5, 0.5, 1.0)]
     middles = np.array([0.0, 0.5, 0.625, 0.875])
-    carried = estimate_of(middles[:, None], middles).for_bands(old, new)
-    assert carried.discomfort == pytest.approx([0.0, 0.75, 0.5625, 0.6875, 0.5, 0.0])
+    carried = estimate_of(np.zeros((4, 1)), middles).for_bands(old, new)
+    assert 2 * carried.cost_form(1.0)[0] == pytest.approx([0.0, 0.75, 0.5625, 0.6875, 0.5, 0.0])
 
 
 def rounds_with(differences, spacing=0):

@@ -110,7 +110,7 @@ def test_a_learner_restored_after_every_window_does_just_the_same(settings, coho
 def test_the_state_stays_small_and_few_explore_in_a_huge_fleet():
     toy = Toy(Learner(Distribution.of(0.5), QUICK), 40_000)
     toy.run(2 * ROUND)
-    assert len(toy.learner.to_json()) < 30_000
+    assert len(toy.learner.to_json()) < 45_000
     assert 0 < len(set(toy.cohort_of[toy.positions != 0.5])) <= 96
 
 
@@ -121,7 +121,10 @@ def test_the_state_stays_small_over_a_long_time():
     assert len(toy.learner.to_json()) < 130_000
 
 
-@pytest.mark.parametrize("change", [{"version": 2}, {"plan": [[0.5], [0.0]]}, {"plan": "x"}, {"turn": None}])
+@pytest.mark.parametrize(
+    "change",
+    [{"version": 3}, {"version": 1, "cohort_rule": 1}, {"plan": [[0.5], [0.0]]}, {"plan": "x"}, {"turn": None}],
+)
 def test_a_damaged_or_newer_state_is_refused(change):
     state = json.loads(Learner(UNIFORM, QUICK).to_json()) | change
     with pytest.raises(InputError, match="saved state"):

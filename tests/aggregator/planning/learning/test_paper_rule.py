@@ -12,12 +12,13 @@ from tests.support.learning import UNIFORM
 @pytest.fixture(scope="module")
 def excess():
     """How far a plan is above the optimum of the paper's example, with no noise from one call to the next."""
-    responses = measure_responses(load_scenario(EXAMPLES / "paper.toml"), np.arange(65) / 64)
-    best = responses.cost(responses.best_weights(0.001), 0.001).total
+    scenario = load_scenario(EXAMPLES / "paper.toml")
+    responses = measure_responses(scenario, np.arange(65) / 64)
+    best = responses.cost(responses.best_weights(scenario.cost), scenario.cost).total
 
     def of(plan):
         weights = np.bincount(np.rint(64 * plan.positions).astype(int), plan.weights, 65)
-        return responses.cost(weights, 0.001).total / best - 1
+        return responses.cost(weights, scenario.cost).total / best - 1
 
     return of
 

@@ -21,17 +21,17 @@ LIGHT = {"phase_windows": 4, "settle_windows": 4, "measure_windows": 24, "day_wi
 def judge(scenario):
     """How far a plan is above the optimum."""
     responses = measure_responses(scenario, np.arange(129) / 128, seed=1000, switches=200_000)
-    best = responses.cost(responses.best_weights(0.001), 0.001).total
+    best = responses.cost(responses.best_weights(scenario.cost), scenario.cost).total
 
     def excess(plan):
         weights = np.bincount(np.rint(128 * plan.positions).astype(int), plan.weights, 129)
-        return responses.cost(weights, 0.001).total / best - 1
+        return responses.cost(weights, scenario.cost).total / best - 1
 
     return excess
 
 
 def best_plan(scenario, soft=False):
-    return best_distributions(scenario, [scenario.cost.gamma], soft, 0, no_progress)[0][0]
+    return best_distributions(scenario, [scenario.cost], soft, 0, no_progress)[0][0]
 
 
 def offline(scenario, windows, seed=0, start=None, **chosen):
