@@ -1,12 +1,13 @@
 """Reproduce the figures of docs/learning.md.
 
-    python benchmarks/learning.py [paper] [small] [change] [texas] [surge] [--texas FILE]
+    python benchmarks/learning.py [paper] [small] [change] [texas] [others] [surge] [--texas FILE]
 
-`texas` and `surge` need the Texas scenario with its two data files beside it.
+The last three need the Texas scenario of light houses, with its two data files beside it.
 """
 
 import argparse
 import datetime as dt
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -17,11 +18,13 @@ from aggregator.planning.exact import plan_exact
 from aggregator.planning.learning.learner import Learner
 from aggregator.planning.offline_learning.offline_run import OfflineRun, settings_for, uniform_plan, windows_in
 from aggregator.planning.responses import measure_responses
+from aggregator.service.thresholds.assigner import FIRST_PLAN
 from aggregator.simulation.distribution import Distribution
 from common.process.terminal import print_table
+from common.protocol.noise import DEFAULT_NOISE
 from common.scenario.conditions import between
 from common.scenario.homes import draw_homes
-from common.scenario.schema import Scenario, load_scenario
+from common.scenario.schema import CostWeights, Scenario, load_scenario
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SEEDS = 20
@@ -107,22 +110,46 @@ def change(_texas: Path) -> None:
     print_table(["time since the change", "median", "90th", "worst"], rows)
 
 
+def summer(
+    scenario: Scenario, start: Distribution, exact: Distribution, seeds: int, noise: float = DEFAULT_NOISE
+) -> list[str]:
+    """Learn from 1 June. The costs are August's, of the same homes under the same weather."""
+    august, figures = slice(61 * DAY, None), []
+    for seed in range(seeds):
+        run = OfflineRun(scenario, Learner(start, settings_for(scenario), seed), 92 * DAY, seed, noise)
+        run.run(92 * DAY)
+        costs = {plan: run.costs_of(plan)[august].mean() for plan in {exact, start, run.learner.plan}}
+        final, paid = costs[run.learner.plan], np.mean(run.costs[august])
+        figures.append([costs[start] / costs[exact], final / costs[exact], paid / costs[exact], final / costs[start]])
+    medians, worsts = np.median(figures, axis=0) - 1, np.max(figures, axis=0) - 1
+    shares = (medians[0], medians[1], worsts[1], medians[2], worsts[2], worsts[3])
+    row = [f"{scenario.fleet.homes:,}", f"{noise:g}", str(seeds), *(f"{share:+.1%}" for share in shares)]
+    print(*row, file=sys.stderr, flush=True)
+    return row
+
+
+_SUMMER = ["", "homes", "σ", "seeds", "start", "final plan", "worst", "paid", "worst", "final against start, worst"]
+
+
 def texas(path: Path) -> None:
-    summer, august = load_scenario(path), slice(61 * DAY, None)
-    exact, rows = plan_exact(summer).distribution, []
-    for homes in (1000, 240, 48, 24):
-        scenario, figures = summer.with_homes(homes), []
-        for seed in range(3):
-            run = learn_offline(scenario, uniform_plan(scenario), 92 * DAY, seed)
-            run.run(92 * DAY)
-            costs = (run.costs_of(uniform_plan(scenario)), np.array(run.costs), run.costs_of(run.learner.plan))
-            best = run.costs_of(exact)[august].mean()
-            figures.append([best, *(each[august].mean() / best - 1 for each in costs), run.assignments / homes / 92])
-        best, uniform, paid, final, messages = np.median(figures, axis=0)
-        worst = np.max(figures, axis=0)[2]
-        shares = (f"{share:+.1%}" for share in (uniform, paid, worst, final))
-        rows.append([f"{homes:,}", f"{best:.3f}", *shares, f"{messages:.2f}"])
-    print_table(["homes", "exact", "uniform", "paid", "paid, worst", "final plan", "changes a home a day"], rows)
+    scenario = load_scenario(path)
+    exact = plan_exact(scenario).distribution
+    rows = [
+        ["top", *summer(scenario.with_homes(1000), FIRST_PLAN, exact, 6)],
+        ["top", *summer(scenario.with_homes(200), FIRST_PLAN, exact, 10)],
+        ["exact", *summer(scenario.with_homes(200), exact, exact, 10)],
+    ]
+    print_table(_SUMMER, rows)
+
+
+def others(path: Path) -> None:
+    scenario = load_scenario(path)
+    exact = plan_exact(scenario).distribution
+    rows = [["top", *summer(scenario.with_homes(homes), FIRST_PLAN, exact, 3)] for homes in (48, 24)]
+    rows.append(["top", *summer(scenario.with_homes(200), FIRST_PLAN, exact, 3, noise=0.0)])
+    for_energy = scenario.model_copy(update={"cost": CostWeights(square=0.0, energy=1.0, gamma=0.1)}).with_homes(1000)
+    rows.append(["½, for energy", *summer(for_energy, Distribution.of(0.5), plan_exact(for_energy).distribution, 3)])
+    print_table(_SUMMER, rows)
 
 
 def surge(path: Path) -> None:
@@ -144,7 +171,7 @@ def surge(path: Path) -> None:
 
 
 def main() -> None:
-    studies = {study.__name__: study for study in (paper, small, change, texas, surge)}
+    studies = {study.__name__: study for study in (paper, small, change, texas, others, surge)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("studies", nargs="*", help="which to run; all by default")
     parser.add_argument("--texas", type=Path, default=EXAMPLES / "texas.toml")

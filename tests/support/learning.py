@@ -1,4 +1,4 @@
-"""A toy fleet whose best plan is known by hand, and light houses on which a learner needs only days."""
+"""Toy fleets whose best plans are known by hand, and light houses on which a learner needs only days."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ UNIFORM = Distribution.of((np.arange(64) + 0.5) / 64)
 QUICK = LearnerSettings(
     on_off=False, phase_windows=2, settle_windows=0, measure_windows=6, memory_windows=80, day_windows=0
 )
+ON_OFF = QUICK.model_copy(update={"on_off": True})
 
 
 class Toy:
@@ -19,6 +20,7 @@ class Toy:
         self.learner, self.best, self.rng, self.window = learner, best, np.random.default_rng(seed), 0
         self.appetites = np.ones(cohorts)
         self.missing, self.noise, self.verdicts = 0.0, 0.0, []
+        self.comparison = set()
         self.cohort_of = np.repeat(np.arange(cohorts), 24)
         self.positions = learner.targets(self.cohort_of).positions.copy()
 
@@ -29,10 +31,10 @@ class Toy:
         """Returns how many homes changed in each window."""
         changes = []
         for _ in range(windows):
-            positions, _, due = self.learner.steer(self.window, self.cohort_of)
+            positions, _, due = self.learner.steer(self.window, self.cohort_of, self.comparison)
             changes.append(int((due & (positions != self.positions)).sum()))
             self.positions[due] = positions[due]
-            if verdict := self.learner.observe(self.sums()):
+            if verdict := self.learner.observe(self.sums(), self.comparison):
                 self.verdicts.append(verdict)
             self.window += 1
         return changes
@@ -46,6 +48,41 @@ class Toy:
         zeros = np.zeros(len(heard))
         rows = (heard, homes[heard], 5.0 * homes[heard], grid[heard], zeros, zeros, zeros)
         return WindowSums(self.window, allowance, allowance, *rows)
+
+
+def window_of(window, load_kw, wind_kw, *, noise=0.0, rated=5.0, metered_kw=None):
+    """Cohorts of 24 on/off homes with no discomfort. The figures, and the noise that they declare, are for one home."""
+    homes, zeros = np.full(len(load_kw), 24), np.zeros(len(load_kw))
+    rows = (np.arange(len(homes)), homes, rated * homes, 24.0 * np.c_[load_kw], zeros, noise * homes, zeros)
+    return WindowSums(window, np.zeros(1), np.array([wind_kw / rated]), *rows, metered_kw)
+
+
+class Houses(Toy):
+    """On/off homes in quiet and busy windows by turns, under 0.5 kW of wind each.
+
+    At the top they draw 1 and 3.5 kW, and at ½ they draw 2.2 and 2.7. So the top imports the least energy, and mostly ½
+    the least square. Under ½ they only draw more.
+    """
+
+    def __init__(self, learner, cohorts=16, noise=0.0, seed=0):
+        super().__init__(learner, cohorts, seed=seed)
+        self.noise, self.other_kw, self.metered = noise, np.zeros(2), False
+
+    @property
+    def mean_position(self):
+        return float(self.learner.plan.weights @ self.learner.plan.positions)
+
+    def run_rounds(self, rounds):
+        self.run(rounds * ON_OFF.round_windows)
+
+    def sums(self):
+        busy = self.window % 2
+        draws = np.interp(self.positions, [0.0, 0.5, 1.0], [[3.2, 2.2, 1.0], [3.7, 2.7, 3.5]][busy])
+        load = np.bincount(self.cohort_of, draws) / 24 * self.appetites
+        load[list(self.comparison)] = 4.5
+        metered_kw = load.mean() + self.other_kw[busy] - 0.5 if self.metered else None
+        load += self.noise * self.rng.normal(size=len(load))
+        return window_of(self.window, load, 0.5, noise=self.noise, metered_kw=metered_kw)
 
 
 def write_light_houses(folder, homes):

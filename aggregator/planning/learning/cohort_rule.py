@@ -147,8 +147,9 @@ class CohortRule:
     def _ignore_dissenters(self, cost: float) -> tuple[int, ...]:
         """The new ones, whose round is spoilt. Many at once are no liars, but a fleet of unlike cohorts."""
         found = dissenters(self.tracked, cost, self.tally.score_noise)
-        if len(self.ignored) + len(found) > min(_MOST_IGNORED, (self.cohorts + len(self.ignored)) // 4):
+        if not found or len(self.ignored) + len(found) > min(_MOST_IGNORED, (self.cohorts + len(self.ignored)) // 4):
             return ()
+        self.tracked.forget_appetites()
         self.ignored |= dict.fromkeys(found, IGNORED_ROUNDS)
         self.rounds = [each.without(*found) for each in self.rounds]
         return tuple(found)

@@ -55,7 +55,7 @@ class WindowSums:
         possible = (self.power_kw >= -slack_kw) & (self.power_kw <= 2.0 * self.rated_kw[:, None] + slack_kw)
         keep = (self.homes > 0) & possible.all(axis=1) & np.isfinite(self.discomfort)
         keep &= self.discomfort >= -_FARTHEST_NOISE * self.discomfort_noise
-        if self.power_noise_kw.any():
+        if (self.power_noise_kw > _BEARABLE_NOISE * self.rated_kw).any():
             noise = self.power_noise_kw / self.rated_kw
             keep &= noise <= max(_BEARABLE_NOISE, _TIMES_USUAL_NOISE * np.median(noise))
         import_known = sums.metered_kw is not None or np.isfinite(self.wind_share).all()

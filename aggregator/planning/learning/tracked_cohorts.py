@@ -62,6 +62,10 @@ class TrackedCohorts:
         self.own_by_plan[rows] += on_plan * (demand @ plan_demand - moments * weights * variance)
         self.plan_by_plan[rows] += on_plan * (plan_demand @ plan_demand - moments * weights**2 @ variance)
 
+    def forget_appetites(self) -> None:
+        """For when a cohort that the others were compared with turns out to have lied."""
+        self.own_by_plan[:] = self.plan_by_plan[:] = 0.0
+
     def reliable(self) -> Integers:
         """The members that completed enough of the round; all of them if it had no windows."""
         return np.asarray(self.cohorts[self.windows >= RELIABLE * self.windows.max(initial=0)])
