@@ -174,7 +174,7 @@ def main() -> None:
     studies = {study.__name__: study for study in (paper, small, change, texas, others, surge)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("studies", nargs="*", help="which to run; all by default")
-    parser.add_argument("--texas", type=Path, default=EXAMPLES / "texas.toml")
+    parser.add_argument("--texas", type=Path, default=EXAMPLES / "texas-light.toml")
     arguments = parser.parse_args()
     if unknown := set(arguments.studies) - set(studies):
         parser.error(f"no study named {unknown.pop()}")
