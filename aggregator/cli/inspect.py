@@ -1,5 +1,6 @@
 """`zwind inspect`: show what is understood of a wind or weather file."""
 
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -132,7 +133,8 @@ def _lines(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
             f"{len(names):,} pieces: {'; '.join(names if len(names) < 5 else [*names[:2], '...', names[-1]])}",
         )
     yield "layout", ", ".join(layout)
-    others = [name for name in summary["columns"] if name not in (*summary["column"], *summary["time_column"])]
+    used = {name for text in summary["column"] for name in re.split(r" where | is | and ", text)}
+    others = [name for name in summary["columns"] if name not in (*used, *summary["column"], *summary["time_column"])]
     yield "column", " + ".join(summary["column"])
     if others:
         yield "unused", "; ".join(others[:8]) + (f"; and {len(others) - 8} more" if len(others) > 8 else "")

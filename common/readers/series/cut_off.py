@@ -25,7 +25,8 @@ def without_cut_number(text: str, delimiter: str) -> tuple[str, list[str]]:
     others = [other for cells in above if (other := cells[len(last) - 1].strip())]
     if len(last) < len(above[-1]) or last_line.count('"') % 2 or _lacks_decimals(cell, others):
         start = text.rfind(cell) - last_line.count('"') % 2
-        return text[:start], [f"the file is cut off in row {row}, so the {cell[:40]!r} that ends it is left out"]
+        dropped = f", so the {cell[:40]!r} that ends it is left out" if cell else ""
+        return text[:start], [f"the file is cut off in row {row}{dropped}"]
     is_number = cell[-1:].isdigit() and _BEGUN_NUMBER.fullmatch(cell) and text.endswith(cell)
     if is_number and len(others) > 2 and len(cell) < min(map(len, others)):
         return text, [f"the file ends without a line end, so the short {cell!r} in row {row} may be cut off"]

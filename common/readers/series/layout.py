@@ -51,6 +51,11 @@ class Table:
     hour_ending: bool = False
     typical_year: bool = False
 
+    @property
+    def middle_row(self) -> list[str]:
+        """A row that is surely data. Without a header, the first may be a title of numbers."""
+        return self.sample[len(self.sample) // 2]
+
     def label(self, column: int) -> str:
         return excerpt(self.names[column]) or f"#{column + 1}"
 
@@ -66,7 +71,7 @@ class Table:
         header = [cell.strip() for cell in self.header[1]] if self.header else []
         names = {name for name in header if name and not holds_number(name)}
         width = len(header) if header and self.grid.delimiter == "," and not self.added else MAX_COLUMNS
-        first = min(columns)
+        first, other_header = min(columns), 0
         for number, row in islice(self.rows(), MAX_ROWS + 1):
             if len(row) > width and row[width].isdigit() and row[width - 1].lstrip("-").replace(".", "").isdigit():
                 raise InputError(
@@ -75,23 +80,24 @@ class Table:
                 )
             if len(row) < needed:
                 row = row + [""] * (needed - len(row))  # noqa: PLW2901
-            if row[first] in names and _is_header(row, names):
-                if any(row[column].strip() != header[column] for column in columns if column < len(header)):
-                    raise InputError(f"{self.grid.name}: row {number} starts a table with other columns. Split it off.")
-                continue
+            if row[first] in names:
+                shared = names.intersection(cell.strip() for cell in row)
+                is_repeat = all(row[column].strip() == header[column] for column in columns if column < len(header))
+                if len(shared) > 1 and is_repeat:
+                    continue
+                if len(shared) > 1 or not any(holds_number(cell) or form_of_cell(cell) for cell in row):
+                    # Without numbers under it, such a row is only a legend.
+                    other_header = number
+                    continue
+            if other_header and any(holds_number(row[column]) for column in columns):
+                raise InputError(
+                    f"{self.grid.name}: row {other_header} starts a table with other columns. Split it off."
+                )
             numbers.append(number)
             for column, add in adders:
                 add(row[column])
         check_rows(len(numbers), self.grid.name)
         return np.array(numbers, np.int64), cells
-
-
-def _is_header(row: list[str], names: set[str]) -> bool:
-    """Whether a row that has one of the header's names is a header too, of the same columns or of others."""
-    filled = [cell.strip() for cell in row if cell.strip()]
-    return len(names.intersection(filled)) > 1 or (
-        len(filled) > 1 and not any(map(holds_number, filled)) and not any(map(form_of_cell, filled))
-    )
 
 
 def find_table(grid: CellGrid, header_row: int | None) -> Table:
@@ -188,7 +194,9 @@ def _first_data_row(kinds: list[list[Kind]]) -> int | None:
     """Title rows may hold dates and numbers too, so data is what most rows look like, from the header on."""
     timed = Counter(row.index("time") for row in kinds if "time" in row and len(row) > 1)
     numeric = Counter(row.index("number") for row in kinds if row.count("number") > 1 and "time" not in row)
-    anchors = timed if timed and 3 * timed.total() >= numeric.total() else numeric
+    # One date that stands without a number is that of the title.
+    has_times = timed.total() > 1 or any("time" in row and "number" in row for row in kinds) or not numeric
+    anchors = timed if has_times and timed and 3 * timed.total() >= numeric.total() else numeric
     if not anchors:
         # Times in a form of the file's own, which the user may yet describe.
         anchors = Counter(row.index("number") for row in kinds if "number" in row and len(row) > 1)

@@ -103,7 +103,7 @@ def read_rows(pieces: Sequence[Piece], name: str, source: SeriesSource) -> Rows:
         notes.append(f"columns of different names are joined: {listing(names)}")
     return Rows(
         pieces=pieces,
-        piece=np.repeat(np.arange(len(kept), dtype=np.int16), [cells.numbers.size for cells in kept]),
+        piece=np.repeat(np.arange(len(kept), dtype=np.int32), [cells.numbers.size for cells in kept]),
         numbers=np.concatenate([cells.numbers for cells in kept]),
         labels=labels,
         values=values,
@@ -224,7 +224,7 @@ def _figures(cells: _Cells, source: SeriesSource) -> _Figures:
                 f"{table.place(column)}: the rows are in several units. Choose with {setting('where')}:{options}"
             )
         in_rows += units.values()
-    stated = stated_unit(table, part.column, [*in_rows, *(f"{label} ." for _, label in part.labels)])
+    stated = stated_unit(table, part.column, in_rows, [label for _, label in part.labels])
 
     warnings = list(parsed.warnings)
     unit = given_unit(source.unit, table.grid.name) if source.unit else parsed.unit or stated.unit

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from common.readers.numerals import is_number, parse_number
 from common.readers.series.layout import Table
@@ -15,9 +16,11 @@ from common.readers.source import setting
 _ABOUT_THE_PLANT = re.compile(r"(?i)capacity|\brated|install|nominal|size|nennleistung")
 _UNIT_KEY = re.compile(r"units?|einheit|unite|eenheid")
 _SCALE_KEY = re.compile(r"scal(e|ing)( factor)?|multiplier|(skalierungs)?faktor")
-_INSTRUCTION = re.compile(r"(?i)\b(divide|multiply)\b[\w ]{0,20}? by (\d[\d.]*\d)")
+_INSTRUCTION = re.compile(r"(?i)\b(divide|multiply)\b[\w ]{0,20}? by (\d[\d.]*\d)\W*$")
 # "x 10" may say what was done to the values, or what is to be done to them.
-_UNCLEAR_SCALE = re.compile(r"(?i)(?<![\w.])[x×*] ?10+\b|\b(multiplied|divided|scaled) by\b|[*×]10+\b")
+_UNCLEAR_SCALE = re.compile(
+    r"(?i)(?<![\w.])[x×*] ?10+\b|\b(multipl(y|ied)|divided?|scaled)\b[\w ]{0,20}? by \d|[*×]10+\b"
+)
 
 
 @dataclass(frozen=True)
@@ -30,16 +33,17 @@ class StatedUnit:
     scale_doubt: str | None
 
 
-def stated_unit(table: Table, column: int, in_rows: Sequence[str]) -> StatedUnit:
-    """`in_rows` is what the rows themselves say of the readings: their unit cell and their labels."""
+def stated_unit(table: Table, column: int, in_rows: Sequence[str], labels: Sequence[str]) -> StatedUnit:
+    """`in_rows` are the cells of any column of units, and `labels` those by which the rows were chosen."""
     name, explained = table.names[column], legends(table)
     by_column = [cells for cells in table.title if _gives_units_by_column(cells, table)]
     named = [cells[column].strip() for cells in by_column if column < len(cells) and cells[column].strip()]
     named += [value for key, value in facts(table) if key in (f"{words(name)} units", f"{words(name)} unit")][::-1]
     prose = list(lines(cells for cells in table.title if cells not in by_column))
     said = [remark[1] for line in prose if (remark := re.search(said_of(name), line, re.IGNORECASE))]
-    remarks = [name, *in_rows, *named, *said, explained.get(name, "")]
-    units = [unit_in_name(split_scale(name)[0]), *(_unit_of(text) for text in remarks[1:])]
+    remarks = [name, *in_rows, *labels, *named, *said, explained.get(name, "")]
+    # A column or a label may be called "C" and mean no degrees.
+    units = [_unit_of(text, alone=text not in (name, *labels)) for text in remarks]
     unit, unit_doubt = next(filter(None, units), None), None
 
     general = [line for line in prose if line not in explained.values() and not _ABOUT_THE_PLANT.search(line)]
@@ -48,20 +52,20 @@ def stated_unit(table: Table, column: int, in_rows: Sequence[str]) -> StatedUnit
     elif unit is None and (unknown := named or [value for key, value in facts(table) if _UNIT_KEY.fullmatch(key)]):
         unit_doubt = f"its title gives the unit as {unknown[0][:40]!r}, which is not understood. Set {setting('unit')}"
     scale = next((scale for text in remarks if (scale := split_scale(text)[1]) != 1), None)
-    scale, scale_doubt = (scale, None) if scale else _separate_scale(table, column, [*remarks, *general])
+    scale, scale_doubt = (scale, None) if scale else _separate_scale(table, column, remarks, general)
     return StatedUnit(unit, scale, unit_doubt, scale_doubt)
 
 
-def _unit_of(text: str) -> Unit | None:
+def _unit_of(text: str, *, alone: bool) -> Unit | None:
     plain = split_scale(text)[0]
-    return parse_unit(plain) or unit_in_name(plain)
+    return (alone and parse_unit(plain)) or unit_in_name(plain)
 
 
 def _gives_units_by_column(cells: list[str], table: Table) -> bool:
-    """Whether a row of the title has units that stand over their columns. `Unit,MW` speaks of them all."""
-    units = [column for column, cell in enumerate(cells) if parse_unit(split_scale(cell)[0])]
-    filled = [column for column, cell in enumerate(cells) if cell.strip()]
-    return table.header is not None and bool(units) and 1 < filled[-1] < len(table.names)
+    """Whether a row of the title has units over their columns. `Unit,MW` speaks of all, `Rated,3000,kW` of none."""
+    has_units = any(parse_unit(split_scale(cell)[0]) and not is_number(before) for before, cell in pairwise(cells))
+    last = max((column for column, cell in enumerate(cells) if cell.strip()), default=0)
+    return table.header is not None and has_units and 1 < last < len(table.names)
 
 
 def _line_of_only_unit(general: list[str], name: str) -> str | None:
@@ -75,7 +79,7 @@ def _line_of_only_unit(general: list[str], name: str) -> str | None:
     return line if units_in_text(split_scale(line)[0])[-1] == unit else None
 
 
-def _separate_scale(table: Table, column: int, remarks: list[str]) -> tuple[float, str | None]:
+def _separate_scale(table: Table, column: int, remarks: list[str], general: list[str]) -> tuple[float, str | None]:
     """A factor that stands apart from the unit. A logger lists its sensors' factors too, but has applied them."""
     rows = [cells for cells in table.title if _SCALE_KEY.fullmatch(words(cells[0])) and any(cells[2:])]
     texts = [cells[column] for cells in rows if column < len(cells)]
@@ -85,9 +89,11 @@ def _separate_scale(table: Table, column: int, remarks: list[str]) -> tuple[floa
         if (order := _INSTRUCTION.search(remark)) and is_number(order[2]) and float(order[2]):
             factors.add(float(order[2]) ** (-1 if order[1].lower() == "divide" else 1))
     if len(factors) == 1 and (factor := min(factors)) > 0 and math.isclose(10 ** round(math.log10(factor)), factor):
-        return factor, None
+        is_general = factor != 1 and texts and not rows
+        doubt = f"the values are multiplied by the {factor:g} in its title. If they are so already, delete that line"
+        return factor, doubt if is_general else None
     unclear = [f"a factor of {factor:g}" for factor in sorted(factors)]
-    unclear += [repr(remark[:80]) for remark in remarks if _UNCLEAR_SCALE.search(remark)]
+    unclear += [repr(remark[:80]) for remark in (*remarks, *general) if _UNCLEAR_SCALE.search(remark)]
     if not unclear:
         return 1.0, None
     return 1.0, f"it mentions {unclear[0]}, which is not applied. If the values need it, set {setting('scale')}"

@@ -85,7 +85,7 @@ def choose_time_columns(table: Table, source: SeriesSource) -> TimeColumns:
     given = [find_column(table, name, "time_column", every, shown) for name in listed(source.time_column)]
     if not given:
         columns = _guess(table, source)
-    elif len(given) >= 3 and table.kinds[given[0]] == "number" and len(table.sample[0][given[0]].strip()) <= 4:
+    elif len(given) >= 3 and table.kinds[given[0]] == "number" and len(table.middle_row[given[0]].strip()) <= 4:
         columns = TimeColumns(tuple(given[:3]), *given[3:5])
     else:
         columns = TimeColumns((given[0],), *given[1:3])
@@ -138,7 +138,7 @@ def _guess(table: Table, source: SeriesSource) -> TimeColumns:
 
 
 def _remedy(table: Table) -> str:
-    row = table.sample[len(table.sample) // 2]
+    row = table.middle_row
     likely = [column for column, cell in enumerate(row) if _YEAR_OR_COUNT.search(cell)]
     if not likely:
         return "Add one, or for a single day, a title with its date"

@@ -24,13 +24,18 @@ _ZONE_KEYS = (re.compile(rf"data ({_ZONE})"), re.compile(rf"({_ZONE})( (seconds|
 _ABOUT_TIMES = (
     r"(?:(?<!site )(?<!local )time ?zone|zeitzone|\b(?:times|time ?stamps|hours|dates)\b[\w ]{0,20}?\b(?:are|in)\b)"
 )
-_NAMED_TIME = re.compile(r"(?:[A-Z][a-z]+ ){1,3}Time\b")
+_NAMED_TIME = re.compile(
+    r"(?:Australian )?(?:Eastern|Central|Western|Mountain|Pacific|Atlantic)(?: European)?"
+    r"(?: Standard| Daylight| Prevailing)? Time\b"
+)
 _DATE = re.compile(
     r"(?<![\w./-])(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
     r"|\d\d?[-. ]*[^\W\d]{3,9}[-., ]*\d{4}|[^\W\d]{3,9}\.? \d\d?,? \d{4})(?![\d/-])"
 )
 _TYPICAL = re.compile(r"(?i:typical (\w+ )?year|test ?reference year|testreferenzjahr)|\bTMY[23x]?\b|\bTRY\d")
-_ENDING = re.compile(r"(?i)(hour|interval|period)[- ]ending|end of (the |each )?(hour|interval|period|time ?step)")
+_ENDING = re.compile(
+    r"(?i)(hour|interval|period)[- ]ending|end of (the |each )?(hour|interval|(period|time ?step)(?!\W*\d))"
+)
 
 
 def title_zone(table: Table, time_names: Sequence[str]) -> dt.tzinfo | None:
@@ -59,8 +64,8 @@ def remark_on_zone(table: Table) -> str | None:
 
 def says_standard_time(table: Table, time_names: Sequence[str]) -> bool:
     """Whether the file keeps the site's winter time all year, without saying which that is."""
-    text = "\n".join([*map(words, time_names), *lines(table.title)])
-    return bool(re.search(r"(?i)\blst\b|local standard time|(no|without) daylight[- ]saving", text))
+    said = re.search(r"(?i)local standard time|(no|without) daylight[- ]saving", "\n".join(lines(table.title)))
+    return bool(said) or any(re.search(r"\blst\b|local standard", words(name)) for name in time_names)
 
 
 def title_says_ending(table: Table) -> bool:

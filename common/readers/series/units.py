@@ -112,8 +112,8 @@ def split_scale(text: str) -> tuple[str, float]:
     for match in _SCALE.finditer(text):
         after = re.split(r"[)\];]", text[match.end() :])[0].split()
         unit = parse_unit(" ".join(after[:2])) or parse_unit(" ".join(after[:1]))
-        # A lone "(0.1 MW)" is likelier to be the size of a plant.
-        if unit and (match[1] or match.start() == 0 or unit.kind != "power"):
+        # "(0.1 MW)" and "in 100 kW turbines" are the size of a plant.
+        if unit and (unit.kind != "power" or (len(after) == 1 and (match[1] or match.start() == 0))):
             figure = (match[2] or match[3]).lower().replace(",", ".")
             return text[: match.start()] + text[match.end() :], _SCALE_WORDS.get(figure) or float(Fraction(figure))
     return text, 1.0

@@ -25,7 +25,7 @@ _REGIONS = (
     ("cet", "cest", 1, "Europe/Brussels", "central european"),
     ("mez", "mesz", 1, "Europe/Berlin", "mitteleuropaische zeit"),
     ("eet", "eest", 2, "Europe/Helsinki", "eastern european"),
-    ("aest", "aedt", 10, "Australia/Sydney", "aet"),
+    ("aest", "aedt", 10, "Australia/Sydney", "aet, australian eastern"),
     ("acst", "acdt", 9.5, "Australia/Adelaide", "australian central"),
     ("nzst", "nzdt", 12, "Pacific/Auckland", "nzt"),
 )
@@ -83,7 +83,8 @@ def zone_in_text(text: str) -> dt.tzinfo | None:
     pairs = [f"{first} {second}" for first, second in pairwise(found)]
     for key in pairs:
         if key in _CLOCKS:
-            return parse_zone(key)
+            zone = ZoneInfo(_CLOCKS[key])
+            return standard_time(zone) if f"{key} standard" in " ".join(found) else zone
     for key in found:
         if key in _OFFSETS_H or key in _CLOCKS:
             standard = f"{key} standard" in pairs and key in _CLOCKS

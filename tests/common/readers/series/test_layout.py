@@ -32,6 +32,7 @@ LAYOUTS = {
     "unnamed columns": [f",{HEADER},,", *(f"{index},{row},," for index, row in enumerate(ROWS))],
     "row names": [HEADER, *(f"{index},{row}" for index, row in enumerate(ROWS, 1))],
     "footer": [*PLAIN, "Total,7,240", ",7,240", "", "Source: the operator, 2024"],
+    "legend": [*PLAIN, "", "Time,when it was read", "Wind (MW),all the farms"],
     "repeated header": [HEADER, ROWS[0], HEADER, *ROWS[1:]],
     "repeated row": [*PLAIN, ROWS[0]],
     "time last": [",".join(line.split(",")[::-1]) for line in PLAIN],

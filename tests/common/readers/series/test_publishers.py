@@ -6,6 +6,8 @@ from common.readers.series import read_file
 from common.readers.source import SeriesSource
 from tests.support.series import utc
 
+# A layout with a publisher's name was compared with a real export, or with rows quoted from one. The others are only
+# shapes that a table may have.
 # Each holds the readings 10 and 20: the file, the keys that it needs, its first instant in UTC, its step and its unit.
 EXPORTS = {
     "ENTSO-E wide": (
@@ -16,7 +18,7 @@ EXPORTS = {
         {"column": "Wind Onshore"},
         ("2024-03-31 00:00", 3600, "MW"),
     ),
-    "ENTSO-E long": (
+    "ranges with a zone at each end": (
         '"MTU (CET/CEST)","Area","Production Type","Generation (MW)"\n'
         '"26/10/2025 02:45:00 (CEST) - 26/10/2025 02:00:00 (CET)","BZN|NL","Solar","0.00"\n'
         '"26/10/2025 02:45:00 (CEST) - 26/10/2025 02:00:00 (CET)","BZN|NL","Wind Onshore","10.00"\n'
@@ -24,14 +26,14 @@ EXPORTS = {
         {"column": "Wind Onshore"},
         ("2025-10-26 00:45", 900, "MW"),
     ),
-    "Elia": (
+    "labelled rows, newest first": (
         "Datetime;Resolution code;Offshore/onshore;Measured & Upscaled;Most recent forecast\n"
         "2024-07-01T00:15:00+02:00;PT15M;Offshore;20.0;3.1\n2024-07-01T00:15:00+02:00;PT15M;Onshore;1.0;3.1\n"
         "2024-07-01T00:00:00+02:00;PT15M;Offshore;10.0;3.1\n",
         {"column": "measured", "where": {"offshore/onshore": "Offshore"}},
         ("2024-06-30 22:00", 900, None),
     ),
-    "EirGrid": (
+    "padded names and written months": (
         "DATE & TIME, FORECAST WIND(MW),  ACTUAL WIND(MW), REGION\n1 July 2024 00:00,9,10,All Island\n"
         "1 July 2024 00:15,9,20,All Island\n1 July 2024 00:30,9,-,All Island\n",
         {"column": "actual wind", "timezone": "Europe/Dublin"},
@@ -54,14 +56,14 @@ EXPORTS = {
         {"column": "HILLWF1", "timezone": "AEST"},
         ("2024-06-30 14:00", 300, None),
     ),
-    "CAISO OASIS": (
+    "numbered hours beside start and end in GMT": (
         "OPR_DT,OPR_HR,OPR_INTERVAL,INTERVALSTARTTIME_GMT,INTERVALENDTIME_GMT,RENEWABLE_TYPE,MW,GROUP\n"
         "2024-07-01,2,0,2024-07-01T08:00:00-00:00,2024-07-01T09:00:00-00:00,Wind,20,1\n"
         "2024-07-01,1,0,2024-07-01T07:00:00-00:00,2024-07-01T08:00:00-00:00,Wind,10,1\n",
         {"column": "wind"},
         ("2024-07-01 07:00", 3600, "MW"),
     ),
-    "CAISO production": (
+    "stamps beside hours and intervals": (
         "Date,Hour,Interval,Load,Wind\n7/13/2024 0:00,1,1,25000.5,10\n7/13/2024 0:05,1,2,25000.5,20\n",
         {"column": "wind", "timezone": "America/Los_Angeles"},
         ("2024-07-13 07:00", 300, None),
@@ -72,7 +74,7 @@ EXPORTS = {
         {"column": "wind", "date_order": "mdy"},
         ("2024-11-03 05:55", 300, "MW"),
     ),
-    "PJM": (
+    "times in UTC beside local ones": (
         "datetime_beginning_utc,datetime_beginning_ept,area,wind_generation_mw\n"
         "7/13/2024 4:00:00 AM,7/13/2024 12:00:00 AM,RTO,10\n7/13/2024 5:00:00 AM,7/13/2024 1:00:00 AM,RTO,20\n",
         {"column": "wind", "timezone": "America/New_York"},
@@ -86,8 +88,8 @@ EXPORTS = {
         ("2024-07-13 05:00", 3600, "MW"),
     ),
     "EIA dashboard": (
-        "BA Code,Timestamp (Hour Ending),Wind Generation (MWh)\n"
-        "ERCO,7/13/2024 12 a.m. CDT,10\nERCO,7/13/2024 1 a.m. CDT,20\n",
+        '"BA Code","Timestamp (Hour Ending)","Wind Generation (MWh)"\n'
+        'ERCO,"7/13/2024 12 a.m. CDT",10\nERCO,"7/13/2024 1 a.m. CDT",20\n',
         {},
         ("2024-07-13 04:00", 3600, "MW"),
     ),
@@ -112,19 +114,19 @@ EXPORTS = {
         {"column": "wind", "timezone": "Europe/Berlin"},
         ("2024-06-30 22:00", 900, "MW"),
     ),
-    "Nord Pool": (
+    "unnamed dates and ranges of hours": (
         "Wind power in MWh\n,Hours,DK1\n13-07-2024,00\u00a0-\u00a001,10\n13-07-2024,01\u00a0-\u00a002,20\n",
         {"timezone": "CET"},
         ("2024-07-12 22:00", 3600, "MW"),
     ),
-    "turbine SCADA": (
+    "Greenbyte": (
         "# This file was exported at 2024-08-01 13:06:11.\n#\n# Time zone: UTC\n#\n"
         '# Date and time,Wind speed (m/s),"Power, Minimum (kW)",Power (kW)\n'
         "2024-07-01 00:00:00,4.1,-2,10\n2024-07-01 00:10:00,4.4,1,20\n2024-07-01 00:20:00,NaN,NaN,NaN\n",
         {"column": "Power (kW)"},
         ("2024-07-01 00:00", 600, "kW"),
     ),
-    "Home Assistant": (
+    "a history of several entities": (
         "entity_id,state,last_changed\nsensor.pv_power,10,2024-07-01T10:00:00.000Z\n"
         "sensor.house_power,900,2024-07-01T10:00:10.000Z\nsensor.pv_power,20,2024-07-01T10:00:30.000Z\n"
         "sensor.pv_power,unavailable,2024-07-01T10:01:00.000Z\n",
@@ -145,8 +147,9 @@ EXPORTS = {
         ("2024-07-01 00:51", 3600, "°C"),
     ),
     "NOAA LCD": (
-        "STATION,DATE,REPORT_TYPE,HourlyDryBulbTemperature\n72254,2024-01-01T00:51:00,FM-15,10\n"
-        "72254,2024-01-01T01:51:00,FM-15,20s\n72254,2024-01-01T23:59:00,SOD  ,\n",
+        '"STATION","DATE","REPORT_TYPE","HourlyDryBulbTemperature","REPORT_TYPE"\n'
+        '"72254","2024-01-01T00:51:00","FM-15","10","FM-15"\n"72254","2024-01-01T01:51:00","FM-15","20s","FM-15"\n'
+        '"72254","2024-01-01T23:59:00","SOD  ",,"SOD  "\n',
         {"column": "DryBulb", "timezone": "UTC-6", "unit": "F"},
         ("2024-01-01 06:51", 3600, "°F"),
     ),
@@ -177,10 +180,36 @@ EXPORTS = {
         ("2024-07-01 00:00", 3600, None),
     ),
     "KNMI": (
-        "# STN  LON(east)  LAT(north)\n# 260  5.180  52.100\n# STN,YYYYMMDD,   HH,    T\n\n"
+        "# STN  LON  LAT  ALT NAME\n# 260:  5.18  52.10  19  DE BILT\n# \n# HH = tijd (HH=uur, UT.12 UT=13 MET;\n"
+        "# T  = Temperatuur (in 0.1 graden Celsius) op 1.50 m hoogte;\n# \n# STN,YYYYMMDD,   HH,    T\n# \n"
         "  260,20240701,   23,  100\n  260,20240701,   24,  200\n",
-        {"column": "T", "scale": 0.1},
-        ("2024-07-01 22:00", 3600, None),
+        {"column": "T", "timezone": "Europe/Amsterdam"},
+        ("2024-07-01 22:00", 3600, "°C"),
+    ),
+    "CAISO Renewables Watch": (
+        "07/15/24\t\t\tHourly Breakdown (MW)\t\t\n\tHour\t\tGEOTHERMAL\tWIND TOTAL\tSOLAR PV\t\n"
+        "\t23\t\t900\t\t10\t\t0\t\n\t24\t\t900\t\t20\t\t0\t\n\t\t\n\t\t\tTotal Production (MW)\n"
+        "\tHour\t\tRENEWABLES\tNUCLEAR\t\tHYDRO\n\t23\t\t910\t\t5\t\t6\n\t24\t\t920\t\t5\t\t6\n",
+        {"column": "wind", "timezone": "America/Los_Angeles"},
+        ("2024-07-16 05:00", 3600, "MW"),
+    ),
+    "PVGIS": (
+        "Latitude (decimal degrees): 45.000\nmonth,year\n1,2018\ntime(UTC),T2m,G(h)\n20180101:0000,10.0,0.0\n"
+        "20180101:0100,20.0,0.0\n\nT2m: 2-m air temperature (degree Celsius)\nG(h): Global irradiance (W/m2)\n",
+        {"column": "T2m"},
+        ("2018-01-01 00:00", 3600, "°C"),
+    ),
+    "DWD test reference year": (
+        "TRY04   Nordostdeutsches Tiefland\n\nRG TRY-Region            {1..15}\nMM Monat                 {1..12}\n"
+        "HH Stunde (MEZ)          {1..24}\nt  Lufttemperatur in 2m Höhe   [°C]\n\nRG  MM  DD  HH      t       p\n***\n"
+        " 4   7   1  23   10.0  1005.3\n 4   7   1  24   20.0  1005.3\n",
+        {"column": "t"},
+        ("2001-07-01 21:00", 3600, "°C"),
+    ),
+    "NREL MIDC": (
+        "Year,DOY,MST,Air Temperature [deg C]\n2018,291,959,10\n2018,291,1000,20\n",
+        {},
+        ("2018-10-18 16:59", 60, "°C"),
     ),
 }
 

@@ -13,7 +13,7 @@ TWO_FUELS = [
 ]
 TWO_UNITS = ["time,unit,value", *(f"2024-01-15 0{hour}:00,{unit},1" for hour in (0, 1) for unit in ("kW", "kWh"))]
 UNNAMED_HOUR = ["Date,Slot,kW", *(f"2024-01-{day},{hour},{hour}" for day in (15, 16) for hour in range(24))]
-UNNAMED_PARTS = [f"{time:%Y %m %d %H} 5.5" for time in moments("2024-01-15", 3)]
+UNNAMED_PARTS = ["37.70,105.92", *(f"{time:%Y,%m,%d,%H},5.5" for time in moments("2024-01-15", 3))]
 
 
 @pytest.mark.parametrize(

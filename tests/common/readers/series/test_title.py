@@ -18,6 +18,9 @@ LOCAL = ["time,MW", "2024-07-01 00:00,1", "2024-07-01 01:00,2"]
         (["Dates: 1 to 2 July (last updated 11:07) Pacific Time"], -7),
         (["time = hour of the reading (UT. 12 UT = 13 MET)"], 0),
         (["time : le relevé est horaire, et brut"], 9),
+        (["Times are in Australian Eastern Standard Time"], 10),
+        (["West Farm Start Time"], 9),
+        (["End of period: 2024-07-02"], 9),
         (["Exported at 11:07 Pacific Time"], 9),
     ],
 )
@@ -58,15 +61,32 @@ def test_a_stated_factor_is_applied_once(files, lines, keys):
     assert not summary["warnings"]
 
 
-@pytest.mark.parametrize("title", ["Scale Factor: 0.765", "Speed x10", "All values were multiplied by 10"])
+@pytest.mark.parametrize(
+    "title", ["Scale Factor: 0.765", "Speed x10", "All values were multiplied by 10", "For cm/s multiply by 100"]
+)
 def test_a_factor_that_may_have_been_applied_only_draws_a_warning(files, title):
     reading = files.read([title, *hourly([7, 8], "Speed (m/s)")])
     assert reading.values.tolist() == [7, 8]
     assert "not applied" in reading.warnings[0]
 
 
-def test_the_size_of_a_plant_is_no_factor(files):
-    assert files.values(hourly([7, 8], "Roof (0.1 MW) output in kW")) == [7, 8]
+@pytest.mark.parametrize(
+    "title", ["Roof (0.1 MW)", "0.1 MW roof", "Output in 100 kW turbines", "Rated,3,MW", "C,report,1"]
+)
+def test_the_size_of_a_plant_is_no_unit_and_no_factor(files, title):
+    reading = files.read([title, *hourly(["1,7", "1,8"], "A,B")], column="B")
+    assert (reading.values.tolist(), reading.unit) == ([7, 8], None)
+
+
+def test_a_factor_for_the_whole_file_is_applied_aloud(files):
+    reading = files.read(["Multiplier: 1000", *hourly([7, 8])])
+    assert reading.values.tolist() == [7000, 8000]
+    assert "multiplied by the 1000" in reading.warnings[0]
+
+
+def test_a_label_may_state_a_unit_but_is_none_itself(files):
+    lines = hourly(["C,1", "C,2", "pv_power_w,3", "pv_power_w,4"], "Kind,Value")
+    assert [files.summary(lines, where={"kind": label})["unit"] for label in ("C", "pv")] == [None, "W"]
 
 
 def test_the_users_factor_replaces_the_files_aloud(files):
