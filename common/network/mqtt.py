@@ -20,6 +20,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from common.errors import InputError
+from common.network.tls import client_context
 
 log = logging.getLogger(__name__)
 
@@ -71,11 +72,6 @@ class Message(NamedTuple):
     topic: str
     payload: bytes
     retained: bool = False
-
-
-@functools.cache
-def _tls_context(ca_pem: str | None) -> ssl.SSLContext:
-    return ssl.create_default_context(cadata=ca_pem)
 
 
 class Connection:
@@ -162,6 +158,11 @@ class Connection:
                 reason = await self._run_session(address)
             except (OSError, ValueError) as error:
                 reason = str(error) or type(error).__name__
+            except Exception as error:
+                # Whatever went wrong, this task must live to say so and to try again.
+                reason = f"an internal error ({error!r})"
+                if self.problem != f"{address}: {reason}":
+                    log.exception("%s failed to connect", self._client_id)
             problem = f"{address}: {reason}"
             if problem != self.problem:
                 log.warning("%s has no broker: %s", self._client_id, problem)
@@ -182,7 +183,7 @@ class Connection:
         if self.broker.username is not None:
             client.username_pw_set(self.broker.username, self.broker.password)
         if address.tls:
-            client.tls_set_context(_tls_context(self.broker.ca_pem))
+            client.tls_set_context(client_context(self.broker.ca_pem))
         if self._will:
             client.will_set(self._will.topic, self._will.payload, qos=1, retain=self._will.retained)
         await asyncio.to_thread(client.connect, address.host, address.port, self._keepalive_s)

@@ -99,3 +99,15 @@ def test_one_process_holds_more_connections_than_pahos_threads_can(broker):
             assert await until(lambda: len(heard) == 400)
 
     asyncio.run(scene())
+
+
+def test_an_unexpected_error_is_named_and_the_connection_tries_again(broker, caplog):
+    async def scene():
+        connection = Connection(Broker([broker.url], username=object()), "a", lambda _: None)
+        async with connection:
+            await until(lambda: "internal error" in connection.problem, timeout_s=10)
+            connection.broker = Broker([broker.url])
+            await until(lambda: connection.ready)
+
+    asyncio.run(scene())
+    assert "failed to connect" in caplog.text
