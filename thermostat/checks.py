@@ -8,22 +8,29 @@ from typing import Literal, NamedTuple
 
 from common.clock import SystemClock
 from common.errors import InputError
-from common.network.mqtt import Connection
-from thermostat.agent.brokers import home_broker, refuse_enrolled_broker, thermostat_id
+from thermostat.agent.brokers import refuse_enrolled_broker
+from thermostat.agent.id_clash import IdWatch
 from thermostat.agent.local_socket import ask_agent
 from thermostat.agent.loop import site_status
-from thermostat.agent.parts import PolledSensor, confirm_off, open_sensor, wait_for
+from thermostat.agent.parts import PolledSensor, claim_pins, confirm_safe, open_sensor, wait_for
 from thermostat.agent.wall_clock import WallClock
+from thermostat.commissioning import member_of
 from thermostat.config import Config
 from thermostat.config.parts import GpioRelay, MqttRelay
-from thermostat.hardware.gpio import PinOutput
 from thermostat.household import Household
+from thermostat.reasons import Cause
 from thermostat.site.identity import load_member
 from thermostat.site.link import SiteLink
 from thermostat.status import Status
 
 USUAL_LEAST_S = 180
 """Shorter minimum times than this suit an electric heater, but not a compressor."""
+
+_CLASH_WAIT_S = 1.0
+_ON_TIME = (
+    "some Tuya plugs, TS011F and TS0001 among them, take `on_time` as a toggle after ten times as long, which can "
+    "start the compressor with nothing in control. Remove it from relay.payload_on"
+)
 
 
 class Finding(NamedTuple):
@@ -46,12 +53,15 @@ def check_installation(config: Config, path: Path, timeout_s: float) -> list[Fin
 
 def _check_files(config: Config, path: Path) -> Iterator[Finding]:
     yield Finding("config", "ok", str(path))
-    if min(config.compressor.min_on_s, config.compressor.min_off_s) < USUAL_LEAST_S:
+    if isinstance(config.relay, MqttRelay) and "on_time" in config.relay.payload_on:
+        yield Finding("config", "note", _ON_TIME)
+    if min(config.compressor.min_on_s, config.compressor.min_off_s) < USUAL_LEAST_S and not config.water_heater:
         yield Finding("config", "note", f"a minimum time under {USUAL_LEAST_S} s can damage a compressor")
     if config.home_broker and config.home_broker.password and path.stat().st_mode & 0o004:
         yield Finding("config", "note", f"it holds a password that anyone can read. Run: chmod o-r {path}")
-    if config.key_path.exists() and config.key_path.stat().st_mode & 0o077:
-        yield Finding("key", "fail", f"other users can read it. Run: chmod 600 {config.key_path}")
+    for part, secret in (("key", config.key_path), ("token", config.token_path)):
+        if secret.exists() and secret.stat().st_mode & 0o077:
+            yield Finding(part, "fail", f"other users can read it. Run: chmod 600 {secret}")
     if config.comfort.schedule:
         if WallClock.of_system(always_trusted=config.trust_clock).check(0.0, 0.0) is not None:
             yield Finding("clock", "ok", f"the schedule runs in {config.timezone or 'the system time zone'}")
@@ -63,13 +73,18 @@ def _check_files(config: Config, path: Path) -> Iterator[Finding]:
 def _from_agent(config: Config, status: Status) -> Iterator[Finding]:
     alarms = dict(status["alarms"])
     yield Finding("agent", "ok", "running; restart it after any change to the config")
-    alarms.pop("sensor", None)
-    if status["temperature"] is None:
-        yield Finding("sensor", "fail", status["sensor_problem"])
+    if config.climate:
+        if not alarms.keys() & {"home assistant", "thermostat"}:
+            yield from _climate_findings(status)
+        if not config.home_assistant and status["home_assistant_problem"]:
+            yield Finding("sensors", "note", f"not shown in Home Assistant: {status['home_assistant_problem']}")
     else:
-        yield Finding("sensor", "ok", f"{status['temperature']:g} °{status['unit']}")
-    if "relay" not in alarms:
-        yield Finding("relay", "ok", "on" if status["relay"] else "off")
+        if problem := alarms.pop("sensor", None) or status["sensor_problem"]:
+            yield Finding("sensor", "fail", problem)
+        else:
+            yield Finding("sensor", "ok", f"{status['temperature']:g} °{status['unit']}")
+        if "relay" not in alarms:
+            yield Finding("relay", "ok", "on" if status["relay"] else "off")
     if config.home_assistant:
         yield _home_broker_finding(status["home_assistant_problem"])
     if status["site"]:
@@ -83,6 +98,8 @@ def _from_agent(config: Config, status: Status) -> Iterator[Finding]:
 
 async def _try_parts(config: Config, timeout_s: float) -> list[Finding]:
     parts = {"sensor": _try_sensor, "relay": _try_relay, "home broker": _try_home_broker, "enrolment": _try_site}
+    if config.climate:
+        parts = {"thermostat": _try_climate, "home broker": _try_home_broker, "enrolment": _try_site}
 
     async def attempt(part: str) -> list[Finding]:
         try:
@@ -102,41 +119,81 @@ async def _try_sensor(config: Config, timeout_s: float) -> list[Finding]:
         def is_decided() -> bool:
             if (temp_c := sensor.take(asyncio.get_running_loop().time())) is not None:
                 readings_c.append(temp_c)
-            return bool(readings_c) or (isinstance(sensor, PolledSensor) and sensor.failed)
+            return (bool(readings_c) and sensor.is_live) or (isinstance(sensor, PolledSensor) and bool(sensor.failure))
 
         await wait_for(is_decided, timeout_s)
-        if not readings_c:
+        if not readings_c or (sensor.failure and not sensor.is_live):
             raise InputError(sensor.problem)
     household = Household(config, 0.0, Random())
-    household.read(0.0, readings_c[0])
+    household.read(0.0, readings_c[-1])
     if household.controller.temp_c is None:
-        raise InputError(f"it reads {readings_c[0]:g} °C, which is not a room's temperature. Check it and its unit")
-    return [Finding("sensor", "ok", config.unit.show(household.controller.temp_c))]
+        place = "tank" if config.water_heater else "room"
+        raise InputError(f"it reads {readings_c[-1]:g} °C, which is not a {place}'s temperature. Check it and its unit")
+    shown = config.unit.show(household.controller.temp_c)
+    if sensor.is_live:
+        return [Finding("sensor", "ok", shown)]
+    text = f"{shown} is a value that the broker kept, of unknown age. Nothing new came in {timeout_s:g} s"
+    return [Finding("sensor", "note", f"{text}, so the probe is untested. Try a longer --timeout-s")]
+
+
+async def _try_climate(config: Config, timeout_s: float) -> list[Finding]:
+    from thermostat.agent.climate_control import ClimateControl
+
+    clock = SystemClock()
+    control = ClimateControl(config, clock, Random())
+    # The link alone, so that a check sets nothing.
+    async with control.link as link:
+        if not await wait_for(lambda: link.has_tried, timeout_s):
+            raise InputError(f"{link.endpoint.url} does not answer. Check relay.url")
+        now = clock.monotonic()
+        control.home.step(now, None, None)
+        failed = [Finding(part, "fail", text) for part, text in control.alarms(now).items() if text]
+        return failed or list(_climate_findings(control.status(now)))
+
+
+def _climate_findings(status: Status) -> Iterator[Finding]:
+    entity, state, unit = status["climate"]["entity"], status["climate"]["state"], status["unit"]
+    if state is None:
+        yield Finding("thermostat", "note", "not connected to Home Assistant yet")
+        return
+    yield Finding("thermostat", "ok", f"{entity} reads {status['temperature']:g} °{unit}")
+    if status["reason"] in (Cause.SWITCHED_OFF, Cause.OTHER_MODE):
+        text = f"it is in the mode {state!r}. zwind steers it only in {status['mode']!r}, or while it has a range"
+        yield Finding("thermostat", "note", text)
+    if status["run_time_from"] == "estimate":
+        text = "it does not say when it runs, so run time is an estimate. A relay.power_entity would measure it"
+        yield Finding("thermostat", "note", text)
 
 
 async def _try_relay(config: Config, timeout_s: float) -> list[Finding]:
+    state = "on" if config.water_heater else "off"
     match config.relay:
         case GpioRelay() as relay:
-            PinOutput(relay).stop()
-            level = "low" if relay.active_high else "high"
-            text = f"GPIO{relay.pin} is now {level}, for off. If the relay has pulled in, `active_high` is wrong"
-            return [Finding("relay", "ok", text)]
+            claim_pins(config, relay).stop()
+            pulled_in = config.water_heater is not None and not relay.normally_closed
+            level, wrong = "high" if pulled_in == relay.active_high else "low", "not " if pulled_in else ""
+            text = f"GPIO{relay.pin} is now {level}, for {state}. If the relay has {wrong}pulled in, "
+            return [Finding("relay", "ok", text + "`active_high` is wrong")]
         case MqttRelay() as relay:
-            if problem := await confirm_off(config, relay, timeout_s):
+            if problem := await confirm_safe(config, relay, timeout_s):
                 raise InputError(problem)
-            return [Finding("relay", "ok", "the switch reports that it is off")]
+            return [Finding("relay", "ok", f"the switch reports that it is {state}")]
     raise InputError("missing. Add a [relay] table to the config")
 
 
 async def _try_home_broker(config: Config, timeout_s: float) -> list[Finding]:
     if config.home_broker is None:
         return []
-    async with Connection(home_broker(config), f"zwind-{thermostat_id(config)}-check", lambda _: None) as connection:
-        await wait_for(lambda: connection.ready, timeout_s)
-        return [_home_broker_finding(connection.problem)]
+    async with IdWatch(config, answers=False) as watch:
+        if await wait_for(lambda: watch.connection.ready, timeout_s):
+            await wait_for(lambda: watch.problem, _CLASH_WAIT_S)
+        clash = [Finding("id", "fail", watch.problem)] if watch.problem else []
+        return [_home_broker_finding(watch.connection.problem), *clash]
 
 
 def _home_broker_finding(problem: str | None) -> Finding:
+    if problem and "refused the login" in problem:
+        return Finding("home broker", "fail", f"{problem}. Set `username` and `password` under [home_broker]")
     if problem:
         return Finding("home broker", "fail", f"{problem}. Check [home_broker], and that the broker runs")
     return Finding("home broker", "ok", "connected")
@@ -150,9 +207,9 @@ _NOT_ENROLLED = Finding(
 async def _try_site(config: Config, timeout_s: float) -> list[Finding]:
     if not config.enrolment_path.exists():
         return [_NOT_ENROLLED]
-    enrolment = load_member(config.key_path, config.enrolment_path, config.ledger_path).enrolment
+    enrolment = member_of(config, config.enrolment_path).enrolment
     # Without the ledger it has nothing to report, so it cannot answer a window behind the agent's back.
-    member = load_member(config.key_path, config.enrolment_path)
+    member = load_member(config.key_path, config.enrolment_path, None, config.site.min_roster, config.privacy)
     clock = SystemClock()
     async with SiteLink(member, clock) as link:
         await wait_for(lambda: member.follower.assignment, timeout_s)
@@ -177,3 +234,5 @@ def _site_findings(site: Status) -> Iterator[Finding]:
         yield Finding("aggregator", "ok", "it has sent a threshold and a wind signal")
     if site["refused"].get("roster too small"):
         yield Finding("aggregator", "note", "rosters smaller than site.min_roster were left unanswered")
+    if site["withheld"]:
+        yield Finding("privacy", "note", f"this home reports nothing: {site['withheld']}")

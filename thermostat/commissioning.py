@@ -1,58 +1,24 @@
 """What `init` and `join` do: a first config, a key and a request, and then the operator's answer."""
 
 import secrets
-from importlib.resources import files
 from pathlib import Path
-from string import Template
 from typing import NamedTuple
 
-from common.errors import InputError
-from common.files import write_atomically
+from common.errors import InputError, naming
 from common.protocol.enrolment import REQUEST_SUFFIX, Enrolment, EnrolmentRequest, read_request
 from common.protocol.topics import check_name
-from common.readers.documents import validate
 from thermostat.agent import local_socket
 from thermostat.agent.brokers import refuse_shared_broker
-from thermostat.agent.storage import hand_over, write_private
 from thermostat.config import Config, load_config
-from thermostat.config.comfort import Compressor
 from thermostat.site.identity import load_member, request_enrolment
-from thermostat.units import TemperatureUnit
-
-ASSUMED_POWER_KW = 3.5
-
-_RANGES = {
-    (TemperatureUnit.C, False): (21, 24, 27),
-    (TemperatureUnit.F, False): (70, 75, 80),
-    (TemperatureUnit.C, True): (23, 20, 17),
-    (TemperatureUnit.F, True): (73, 68, 62),
-}
+from thermostat.site.member import Member
+from thermostat.storage import hand_over, write_private
 
 
 class NewRequest(NamedTuple):
     config: Config
     request: EnrolmentRequest
     request_path: Path
-
-
-def write_first_config(
-    path: Path, unit: TemperatureUnit, heating: bool, rated_power_kw: float | None, state_dir: str
-) -> None:
-    power_kw = ASSUMED_POWER_KW if rated_power_kw is None else rated_power_kw
-    validate(Compressor, {"rated_power_kw": power_kw}, "--rated-power-kw")
-    bound, near, far = _RANGES[unit, heating]
-    text = Template(files("thermostat.config").joinpath("first.toml").read_text(encoding="utf-8")).substitute(
-        unit=unit.value,
-        state_dir=state_dir,
-        mode="heat" if heating else "cool",
-        bound_key="ceiling" if heating else "floor",
-        bound=bound,
-        near=near,
-        far=far,
-        rated_power_kw=power_kw,
-    )
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(path, text, mode=0o640)
 
 
 def check_id(home: str) -> None:
@@ -83,7 +49,7 @@ def make_request(path: Path, home: str | None, rated_power_kw: float | None, *, 
     if new_key:
         _set_key_aside(config)
     request_path = path.parent / f"{home}{REQUEST_SUFFIX}"
-    request = request_enrolment(config.key_path, request_path, home, power_kw)
+    request = request_enrolment(config.key_path, request_path, home, power_kw, config.load)
     hand_over(config.key_path)
     return NewRequest(config, request, request_path)
 
@@ -96,11 +62,22 @@ def _set_key_aside(config: Config) -> None:
                 path.replace(path.with_name(f"{path.name}.old"))
 
 
-def join_site(config: Config, source: Path) -> Enrolment:
-    """Keep the operator's enrolment file, if it is for this home's key."""
+def member_of(config: Config, enrolment_path: Path) -> Member:
+    return load_member(config.key_path, enrolment_path, config.ledger_path, config.site.min_roster, config.privacy)
+
+
+def read_offer(config: Config, source: Path) -> Member:
+    """This home as the operator's enrolment file would make it, if that is for its key. Nothing is kept."""
     if not config.key_path.exists():
         raise InputError(f"{config.key_path}: no key yet. Run `zwind-thermostat init`, and send its request.")
-    enrolment = load_member(config.key_path, source).enrolment
-    refuse_shared_broker(config, enrolment.brokers)
+    member = member_of(config, source)
+    with naming(source):
+        config.privacy.check(member.enrolment.timing)
+    refuse_shared_broker(config, member.enrolment.brokers)
+    return member
+
+
+def join_site(config: Config, source: Path) -> Enrolment:
+    enrolment = read_offer(config, source).enrolment
     write_private(config.enrolment_path, enrolment.model_dump_json() + "\n")
     return enrolment

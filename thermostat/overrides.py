@@ -6,7 +6,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from common.readers.documents import Section, read_json, validate
+from common.readers.documents import Section
+from thermostat.storage import load_state
 
 MAX_DURATION_S = 366 * 86_400
 
@@ -27,6 +28,7 @@ class Overrides(Section):
     setting_term: Term | None = None
     opted_out: bool = False
     opt_out_term: Term | None = None
+    boost_term: Term | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -38,9 +40,11 @@ class Overrides(Section):
 class Request(Section):
     """One command from the command line or Home Assistant. `temp` is in the config's unit."""
 
-    action: Literal["limit", "hold", "away", "off", "resume", "opt-out", "opt-in"]
+    action: Literal["limit", "hold", "away", "off", "resume", "opt-out", "opt-in", "boost", "end-boost"]
     temp: float | None = None
     for_s: float | None = Field(default=None, gt=0, le=MAX_DURATION_S)
+    until: float | None = None
+    """The Unix time at which `for_s` ends, if the householder named it."""
 
 
 class Countdown:
@@ -61,8 +65,4 @@ class Countdown:
 
 
 def load_overrides(path: Path) -> Overrides:
-    try:
-        path.stat()
-    except (FileNotFoundError, NotADirectoryError):
-        return Overrides()
-    return validate(Overrides, read_json(path), path)
+    return load_state(Overrides, path)

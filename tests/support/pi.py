@@ -96,6 +96,8 @@ class Bench:
 class Pi:
     """A home's folder, and `zwind-thermostat` as real processes whose pins keep their level in a file."""
 
+    script = "pi_process.py"
+
     def __init__(self, folder, temp_c=29.0, **tables):
         self.folder, self.config, self.state = folder, folder / "thermostat.toml", (folder / "state").resolve()
         self.process = None
@@ -105,7 +107,9 @@ class Pi:
 
     def configure(self, **tables):
         self._tables |= tables
-        self.config.write_text(tomli_w.dumps(self._tables))
+        self.config.write_text(
+            tomli_w.dumps({name: table for name, table in self._tables.items() if table is not None})
+        )
 
     def room(self, temp_c):
         set_ds18b20(self.folder / "sys", temp_c)
@@ -119,7 +123,7 @@ class Pi:
 
     def spawn(self, *args, python=sys.executable, **env):
         with (self.folder / "log").open("a") as log:
-            command = [python, ROOT / "tests/support/pi_process.py", self.folder / "pins", *args]
+            command = [python, ROOT / "tests/support" / self.script, self.folder / "pins", *args]
             return subprocess.Popen(command, stdout=log, stderr=log, env=os.environ | env, cwd=self.folder)
 
     def start(self, **options):

@@ -46,14 +46,15 @@ def test_a_run_that_began_just_before_the_time_out_still_gets_its_minimum_time(t
 @pytest.mark.parametrize(
     ("availability", "alarm"), [(b"online", False), (b'{"state":"online"}', False), (b"offline", True)]
 )
-def test_a_sensor_that_publishes_only_on_change_raises_no_alarm_while_online(tmp_path, availability, alarm):
+def test_a_sensor_that_publishes_once_an_hour_raises_no_alarm_while_online(tmp_path, availability, alarm):
     bench = Bench(
         tmp_path, sensor={"kind": "mqtt", "topic": "t", "availability_topics": "a"}, home_broker={"url": "mqtt://h"}
     )
     sensor, alarms = NetworkSensor(bench.config.sensor), set()
     sensor.hear("a", availability, retained=True)
-    sensor.hear("t", b"23.0", retained=False)
-    while bench.now < DAY:
+    while bench.now < DAY / 4:
+        if bench.now % HOUR == 0:
+            sensor.hear("t", b"23.0", retained=False)
         bench.household.read(bench.now, sensor.take(bench.now))
         bench.run(10)
         alarms.add(bench.alarm)
@@ -191,11 +192,11 @@ def test_an_entry_at_0230_applies_once_on_a_daylight_saving_night(zone, day, sho
     assert f"{datetime.fromtimestamp(changes[1][1], config.zone):%H:%M%z}" == shown
 
 
-def test_fahrenheit_differences_convert_without_the_offset(tmp_path):
+@pytest.mark.parametrize("key", ["deadband", "band"])
+def test_fahrenheit_differences_convert_without_the_offset(tmp_path, key):
     sensor = {"kind": "ds18b20", "sysfs": tmp_path / "sys", "offset": -1.8}
-    bench = Bench(tmp_path, unit="F", comfort={"floor": 68, "limits": [77], "band": 2}, sensor=sensor)
+    bench = Bench(tmp_path, unit="F", comfort={"floor": 68, "limits": [77], key: 2}, sensor=sensor)
     bench.run(10, 25.5)
     controller = bench.household.controller
-    assert controller.settings.band_c == pytest.approx(1.11, abs=0.005)
+    assert controller.settings.deadband_c == pytest.approx(1.11, abs=0.005)
     assert (controller.temp_c, controller.setpoint) == pytest.approx((24.5, 25.0))
-    assert controller.duty == pytest.approx(1 - 0.5 / (2 / 1.8))

@@ -1,6 +1,7 @@
 import math
 from datetime import UTC, datetime
 from random import Random
+from zoneinfo import ZoneInfo
 
 import pytest
 from hypothesis import given
@@ -10,6 +11,7 @@ from common.control.guidance import Guidance
 from common.errors import InputError
 from tests.support.pi import Bench, config_of
 from thermostat.household import Household
+from thermostat.memory import RunTime
 from thermostat.overrides import Request
 
 HOUR = 3600
@@ -48,7 +50,7 @@ def test_away_uses_the_away_limit_or_else_the_highest_and_no_wind():
     household = asked("away", comfort=SETBACK | {"away": 30})
     household.read(0, 29.0)
     household.step(0, NOON, FULL_WIND)
-    assert (household.limit_c, household.controller.duty) == (30, 0)
+    assert (household.limit_c, household.guidance) == (30, None)
 
 
 @pytest.mark.parametrize(("wall", "ends_after_s"), [(NOON + 3 * HOUR, HOUR), (None, 4 * HOUR)])
@@ -84,7 +86,7 @@ def test_a_limit_set_by_hand_acts_at_once_and_outranks_the_assigned_threshold(tm
 
 def test_wind_cooling_stops_as_soon_as_the_room_is_under_the_floor(tmp_path):
     bench = Bench(tmp_path)
-    bench.run(HOUR, 22.0, FULL_WIND)
+    bench.run(HOUR, 23.0, FULL_WIND)
     assert bench.on
     bench.run(10, 20.9, FULL_WIND)
     assert not bench.on
@@ -97,13 +99,12 @@ def test_a_limit_outside_the_homes_range_is_refused(temp):
 
 
 @given(st.builds(Guidance, st.floats(), st.floats(), st.floats()), st.booleans())
-def test_no_guidance_asks_for_power_past_the_floor_or_withholds_it_past_the_limit(guidance, heating):
+def test_no_guidance_asks_for_power_past_the_floor_or_withholds_it_past_the_deadband(guidance, heating):
     comfort = {"mode": "heat", "ceiling": 24, "limits": [21, 18]} if heating else {"floor": 21, "limits": [24, 27]}
-    for temp_c, duty in ((20.99, heating), (24.01, not heating)):
+    for temp_c, on in ((20.44 if heating else 20.99, heating), (24.01 if heating else 24.56, not heating)):
         household = Household(config_of(comfort=comfort), 0.0, Random(0))
-        household.read(0, temp_c)
-        household.step(0, None, guidance)
-        assert household.controller.duty == duty
+        household.read(500, temp_c)
+        assert household.step(500, None, guidance) == on
 
 
 def test_heating_is_the_mirror_image_of_cooling():
@@ -118,3 +119,27 @@ def test_heating_is_the_mirror_image_of_cooling():
         assert heating.step(now, None, guidance) == relays[-1]
         assert heating.controller.discomfort == pytest.approx(cooling.controller.discomfort)
     assert 0.2 < sum(relays) / len(relays) < 0.8
+
+
+@pytest.mark.parametrize(
+    ("keep_setback", "allowance", "reason"), [(False, 0, "threshold"), (True, 0, "satisfied"), (True, 1, "wind")]
+)
+def test_the_site_overrides_a_setback_only_with_consent_and_the_reason_shows(tmp_path, keep_setback, allowance, reason):
+    comfort = {"floor": 70, "limits": [75, 80], "schedule": {"08:00": 80, "17:00": 75}, "keep_setback": keep_setback}
+    bench = Bench(tmp_path, unit="F", timezone="UTC", comfort=comfort)
+    bench.run(1800, 25.0, Guidance(allowance, 0.5, 0.0), wall=NOON)
+    assert (bench.on, bench.household.reason) == (reason != "satisfied", reason)
+
+
+def test_an_end_that_was_named_under_a_slow_clock_holds_once_the_clock_is_right():
+    household = asked("away", wall=None, for_s=30 * HOUR, until=NOON + 6 * HOUR)
+    assert [limit_after(household, seconds) for seconds in (6 * HOUR - 1, 6 * HOUR)] == [27, 24]
+
+
+def test_run_time_counts_the_share_that_wind_covered_and_starts_anew_at_local_midnight():
+    run_time, zone = RunTime(), ZoneInfo("America/Chicago")
+    for hour, (power_share, allowance) in enumerate([(1, 0), (1, 0.25), (0, 1), (0.5, 1)]):
+        run_time.add(NOON + (13 + hour) * HOUR, zone, HOUR, power_share, allowance)
+    assert (run_time.run_s, run_time.wind_s) == (2.5 * HOUR, 0.75 * HOUR)
+    run_time.add(NOON + 17 * HOUR, zone, 60, 1, 0)
+    assert (run_time.run_s, run_time.wind_s) == (60, 0)

@@ -14,7 +14,6 @@ from gpiozero.pins.mock import MockFactory
 from common.control.guidance import Guidance
 from tests.support.pi import PIN, config_of
 from thermostat.agent.wall_clock import WallClock
-from thermostat.controller import Controller
 from thermostat.hardware.gpio import PinOutput
 from thermostat.hardware.network_switch import NetworkSwitch
 from thermostat.household import Household
@@ -175,9 +174,13 @@ def test_no_sequence_of_events_breaks_the_minimum_times(wiring):
 
 
 @pytest.mark.parametrize(
-    ("wiring", "method", "broken"), [(Pins, "_wind_down", lambda *_: False), (Plug, "switched", lambda *_: None)]
+    ("wiring", "guard", "broken"),
+    [
+        (Pins, "within_minimum_times", lambda _rules, _on, wanted, _since: wanted),
+        (Plug, "Controller.switched", lambda *_: None),
+    ],
 )
-def test_the_property_fails_for_a_controller_that_lacks_a_guard(wiring, method, broken, monkeypatch):
-    monkeypatch.setattr(Controller, method, broken)
+def test_the_property_fails_for_a_controller_that_lacks_a_guard(wiring, guard, broken, monkeypatch):
+    monkeypatch.setattr(f"thermostat.controller.{guard}", broken)
     with pytest.raises(AssertionError, match="s early"):
         play(wiring)

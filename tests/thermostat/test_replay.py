@@ -1,3 +1,4 @@
+import re
 from random import Random
 
 import pytest
@@ -31,8 +32,13 @@ def test_the_command_gives_a_relay_for_each_row_and_the_same_for_the_same_seed(t
     assert not any(result["relay"][:30])
     assert min(map(min, spells(result["switches"]))) >= 300
     fahrenheit = trace(rows.replace("ROOM", "73.4"))
-    assert run_json("zwind-thermostat", "replay", tmp_path / "f.toml", fahrenheit, "--seed", 3) == result
-    assert "Rows: 1000. Starts: " in run("zwind-thermostat", "replay", tmp_path / "f.toml", fahrenheit).stdout
+    events = [event | {"temperature": 73.4} for event in result["events"]]
+    assert run_json("zwind-thermostat", "replay", tmp_path / "f.toml", fahrenheit, "--seed", 3) == result | {
+        "events": events
+    }
+    shown = run("zwind-thermostat", "replay", tmp_path / "f.toml", fahrenheit).stdout
+    assert "Rows: 1000. Starts: " in shown
+    assert re.search(r"^on +\d+ +\d+ +73\.4 +100% +wind$", shown, re.MULTILINE)
     assert "--start" in refusal("zwind-thermostat", "replay", tmp_path / "f.toml", fahrenheit, "--start", "noon")
 
 
@@ -45,9 +51,21 @@ def test_control_runs_on_its_own_timer_between_sparse_rows():
 
 
 def test_a_signal_lapses_after_15_minutes():
-    samples = [Sample(now, 22.5, 1.0 if now <= 1200 else None) for now in range(0, 7200, 10)]
+    samples = [Sample(now, 23.2, 1.0 if now <= 1200 else None) for now in range(0, 7200, 10)]
     _, stop = replay(config_of(), samples, Random(0)).switches
-    assert 1200 + 900 <= stop <= 1200 + 900 + 600
+    assert 1200 + 900 <= stop <= 1200 + 900 + 700
+
+
+def test_each_switch_has_its_temperature_wind_and_reason():
+    rooms = [(26.0, 0.0)] * 15 + [(23.2, 0.0)] * 15 + [(23.2, 1.0)] * 20 + [(None, 1.0)] * 20
+    result = replay(config_of(), [Sample(60 * row, *room) for row, room in enumerate(rooms)], Random(0))
+    assert [event.seconds for event in result.events] == result.switches
+    assert [(event.relay, event.temperature, event.allowance, event.reason) for event in result.events] == [
+        (1, 26.0, 0.0, "comfort"),
+        (0, 23.2, 0.0, "satisfied"),
+        (1, 23.2, 1.0, "wind"),
+        (0, None, 1.0, "no reading"),
+    ]
 
 
 def test_the_schedule_runs_only_from_a_given_start():

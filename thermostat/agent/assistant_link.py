@@ -6,27 +6,27 @@ from typing import Any, Self
 
 from common.errors import InputError
 from common.network.mqtt import Connection, Message
-from thermostat.agent.brokers import home_broker, thermostat_id
+from thermostat.agent.brokers import client_id, home_broker, thermostat_id
 from thermostat.config.parts import HomeAssistant
 from thermostat.home_assistant import HomeAssistantDevice
-from thermostat.household import Household
 from thermostat.overrides import Request
+from thermostat.preferences import Preferences
 
 log = logging.getLogger(__name__)
 
 
 class AssistantLink:
-    def __init__(self, table: HomeAssistant, household: Household, on_request: Callable[[Request], None]) -> None:
-        name = thermostat_id(household.config)
-        self._device = HomeAssistantDevice(table, name, household)
+    def __init__(self, table: HomeAssistant, preferences: Preferences, on_request: Callable[[Request], None]) -> None:
+        self._device = HomeAssistantDevice(table, thermostat_id(preferences.config), preferences)
         self._on_request = on_request
         self._shown: Message | None = None
+        self._leaving = False
         self.connection = Connection(
-            home_broker(household.config),
-            f"zwind-{name}-assistant",
+            home_broker(preferences.config),
+            client_id(preferences.config, "assistant"),
             self._hear,
             self._announce,
-            topics=self._device.topics,
+            topics=[*self._device.topics, self._device.offline.topic],
             will=self._device.offline,
         )
 
@@ -35,6 +35,7 @@ class AssistantLink:
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        self._leaving = True
         self._publish(self._device.offline)
         await self.connection.drain()
         await self.connection.__aexit__()
@@ -51,6 +52,11 @@ class AssistantLink:
             self._publish(message)
 
     def _hear(self, message: Message) -> None:
+        if message.topic == self._device.offline.topic:
+            # The last will of an agent that lost power can come after its successor has connected.
+            if message.payload == self._device.offline.payload and not (message.retained or self._leaving):
+                self._announce()
+            return
         if message.topic == self._device.birth_topic:
             if message.payload == b"online" and not message.retained:
                 self._announce()

@@ -3,16 +3,22 @@
 import contextlib
 import hashlib
 import ipaddress
+import secrets
 import socket
 import threading
 import time
 from collections.abc import Iterable
+from pathlib import Path
 
-from common.errors import InputError
+from common.errors import InputError, naming
 from common.network.mqtt import Address, Broker
+from common.network.tls import client_context
 from common.protocol.enrolment import read_enrolment
 from common.readers.text import read_text
 from thermostat.config import Config
+
+INSTANCE = secrets.token_hex(4)
+"""Tells this process from any other, whatever their configs say."""
 
 _LOOKUP_S = 3.0
 _THIS_MACHINE = "localhost"
@@ -21,15 +27,29 @@ _THIS_MACHINE = "localhost"
 def home_broker(config: Config) -> Broker:
     table = config.home_broker
     assert table is not None
-    ca_pem = read_text(table.ca_file, max_bytes=1_000_000) if table.ca_file else None
-    return Broker([table.url], table.username, table.password, ca_pem)
+    return Broker([table.url], table.username, table.password, read_authority(table.ca_file))
+
+
+def read_authority(ca_file: Path | None) -> str | None:
+    """The text of a `ca_file`. Raises InputError if it holds no certificate."""
+    if ca_file is None:
+        return None
+    ca_pem = read_text(ca_file, max_bytes=1_000_000)
+    with naming(ca_file):
+        client_context(ca_pem)
+    return ca_pem
 
 
 def thermostat_id(config: Config) -> str:
     """Names this thermostat on the home's broker."""
     if config.home_broker and config.home_broker.id:
         return config.home_broker.id
-    return hashlib.sha256(f"{socket.gethostname()} {config.state_dir}".encode()).hexdigest()[:8]
+    return config.id or hashlib.sha256(f"{socket.gethostname()} {config.state_dir}".encode()).hexdigest()[:8]
+
+
+def client_id(config: Config, part: str) -> str:
+    """Never another thermostat's: two clients with one id evict each other, and each eviction sends a last will."""
+    return f"zwind-{thermostat_id(config)}-{part}-{INSTANCE}"
 
 
 def refuse_enrolled_broker(config: Config) -> None:

@@ -2,11 +2,12 @@
 
 import asyncio
 import contextlib
+import dataclasses
 import logging
 import socket
 from collections.abc import Callable
 from random import Random
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from common.clock import Clock
 from common.control.guidance import Guidance
@@ -14,17 +15,24 @@ from common.errors import InputError
 from common.readers.documents import validate
 from thermostat.agent import local_socket
 from thermostat.agent.assistant_link import AssistantLink
-from thermostat.agent.parts import ConnectedSwitch, open_sensor
-from thermostat.agent.storage import OverridesWriter
+from thermostat.agent.control import Control
+from thermostat.agent.id_clash import IdWatch
+from thermostat.agent.relay_control import RelayControl
 from thermostat.agent.wall_clock import WallClock
+from thermostat.commissioning import member_of
 from thermostat.config import Config
-from thermostat.config.parts import MqttRelay
 from thermostat.hardware.output import Output
 from thermostat.household import Household
+from thermostat.memory import Memory
 from thermostat.overrides import Overrides, Request, load_overrides
-from thermostat.site.identity import load_member
+from thermostat.reasons import in_words
 from thermostat.site.link import SiteLink
-from thermostat.status import Status, control_status
+from thermostat.status import Status
+from thermostat.storage import StateWriter, load_state
+from thermostat.tank import TankHousehold
+
+if TYPE_CHECKING:
+    from thermostat.agent.assistant_sensors import AssistantSensors
 
 log = logging.getLogger(__name__)
 
@@ -32,34 +40,38 @@ STEP_S = 1.0
 SENT_HISTORY = 400
 """About two days of a home's messages."""
 
-_DISK_WAIT_S = 3.0
+REMEMBER_EVERY_S = 900.0
+"""Rarely enough to spare an SD card."""
+
 _SHUT_OUT = "it is ahead of the site's time, so this home cannot report. Run `init --new-key`, and join again"
+_FORGETS_CHANGES = "a restart would forget your changes"
 
 
 class Agent:
-    """`pins` is the output when the relay is on GPIO pins, which the caller has claimed and will leave off."""
+    """`pins` is the output when the relay is on GPIO pins, which the caller has claimed and will leave safe."""
 
     def __init__(self, config: Config, pins: Output | None, clock: Clock, wall_clock: WallClock, rng: Random) -> None:
         self._config, self._clock, self._wall_clock = config, clock, wall_clock
         self._faults: dict[str, str] = {}
         self._alarms: dict[str, str] = {}
         self._wake = asyncio.Event()
-        self._stopping = self._was_running = False
+        self._stopping = False
         self._wall: float | None = None
-        self._unused_c: float | None = None
+        self._stepped_at = self._remembered_at = clock.monotonic()
 
-        self._household = Household(config, clock.monotonic(), rng, self._load_overrides())
-        self._writer = OverridesWriter(config.overrides_path, self._household.overrides)
-        self._sensor = open_sensor(config)
-        self._switch = None
-        if isinstance(config.relay, MqttRelay):
-            self._switch = ConnectedSwitch(config, config.relay)
-        output = self._switch or pins
-        assert output is not None
-        self._output: Output = output
+        self._memory = self._load_memory()
+        self._run_time = self._memory.run_time
+        self._sensors: AssistantSensors | None = None
+        self._control = self._open_control(pins, rng)
+        self._preferences = self._control.preferences
+        self._writer = StateWriter(config.overrides_path, self._preferences.overrides, _FORGETS_CHANGES)
+        self._memory_writer = StateWriter(
+            config.memory_path, self._memory, "a restart would forget what the agent has learnt and counted"
+        )
+        self._id_watch = IdWatch(config) if config.home_broker else None
         self._assistant = None
         if config.home_assistant:
-            self._assistant = AssistantLink(config.home_assistant, self._household, self._obey)
+            self._assistant = AssistantLink(config.home_assistant, self._preferences, self._obey)
         self._site = self._open_site()
 
     def _load_overrides(self) -> Overrides:
@@ -69,12 +81,37 @@ class Agent:
             self._faults["overrides"] = f"{error} Any hold, away or opt-out is lost: set it again"
             return Overrides()
 
+    def _load_memory(self) -> Memory:
+        try:
+            return load_state(Memory, self._config.memory_path)
+        except (InputError, OSError) as error:
+            log.warning("%s The agent learns and counts anew.", error)
+            return Memory()
+
+    def _open_control(self, pins: Output | None, rng: Random) -> Control:
+        config, overrides = self._config, self._load_overrides()
+        learnt = self._memory.learnt(config.comfort.mode)
+        if config.water_heater:
+            tank = TankHousehold(config, self._clock.monotonic(), rng, overrides, learnt)
+            tank.restore(self._memory.hygiene, self._clock.monotonic())
+            return RelayControl(tank, pins)
+        if config.climate is None:
+            return RelayControl(Household(config, self._clock.monotonic(), rng, overrides, learnt), pins)
+        # Imported here, so that a Pi with a relay does not hold the WebSocket library in memory.
+        from thermostat.agent.assistant_sensors import AssistantSensors
+        from thermostat.agent.climate_control import ClimateControl
+
+        control = ClimateControl(config, self._clock, rng, overrides, learnt)
+        if config.home_assistant is None:
+            self._sensors = AssistantSensors(control.link, config.climate.entity)
+        return control
+
     def _open_site(self) -> SiteLink | None:
         config = self._config
         try:
             if not config.enrolment_path.exists():
                 return None
-            member = load_member(config.key_path, config.enrolment_path, config.ledger_path, config.site.min_roster)
+            member = member_of(config, config.enrolment_path)
         except (InputError, OSError) as error:
             self._faults["site"] = str(error)
             return None
@@ -85,14 +122,13 @@ class Agent:
         self._wake.set()
 
     async def run(self, listener: socket.socket, beat: Callable[[], None]) -> None:
-        """Control until `stop`. However this ends, the output goes off before anything else is closed."""
+        """Control until `stop`. However this ends, the unit is left safe before anything else is closed."""
         async with contextlib.AsyncExitStack() as stack:
-            stack.push_async_callback(lambda: self._writer.flush(self._household.overrides, _DISK_WAIT_S))
-            for part in (self._site, self._assistant, self._sensor, self._switch):
+            stack.push_async_callback(self._save)
+            for part in (self._site, self._assistant, self._id_watch, self._sensors, self._control):
                 if part is not None:
                     await stack.enter_async_context(part)
             stack.callback((await local_socket.serve(listener, self._answer)).close)
-            stack.callback(self._output.stop)
             while not self._stopping:
                 self._wake.clear()
                 self._step()
@@ -101,20 +137,35 @@ class Agent:
                     async with asyncio.timeout(STEP_S):
                         await self._wake.wait()
 
+    async def _save(self) -> None:
+        await asyncio.gather(self._writer.flush(self._preferences.overrides), self._memory_writer.flush(self._recall()))
+
+    def _recall(self) -> Memory:
+        fields = self._control.remembered | dataclasses.asdict(self._run_time)
+        return self._memory.model_copy(update={"mode": self._config.comfort.mode, **fields})
+
     def _step(self) -> None:
-        now, household = self._clock.monotonic(), self._household
+        now, control = self._clock.monotonic(), self._control
         self._wall = self._wall_clock.check(now, self._clock.wall())
-        if (temp_c := self._sensor.take(now)) is not None:
-            self._unused_c = None if household.read(now, temp_c) else temp_c
-        household.step(now, self._wall, self._guidance(now), self._output)
-        self._writer.keep(household.overrides, now)
-        self._log_changes()
+        guidance = self._guidance(now)
+        # Even a clock that is not trusted is good enough to say when a day's count starts anew.
+        drawn = now - self._stepped_at, control.power_share, guidance.allowance if guidance else 0.0
+        self._run_time.add(self._clock.wall(), self._config.zone, *drawn)
+        self._stepped_at = now
+        control.step(now, self._wall, guidance)
+        self._writer.keep(self._preferences.overrides, now)
+        if now - self._remembered_at >= REMEMBER_EVERY_S:
+            self._remembered_at, self._memory = now, self._recall()
+        self._memory_writer.keep(self._memory, now)
+        self._log_alarms(now)
         try:
             if self._site:
-                self._site.member.record(now, float(self._output.running), household.controller.discomfort)
+                self._site.member.record(now, control.power_share, control.discomfort)
                 self._site.tick()
-            if self._assistant:
-                self._assistant.show(self._status())
+            if self._id_watch:
+                self._id_watch.tick(now)
+            if display := self._assistant or self._sensors:
+                display.show(self._status())
         except Exception:
             self._network_failed()
 
@@ -131,38 +182,31 @@ class Agent:
             log.exception("the network side failed")
             self._faults["network"] = "an internal error, which is in the log. Restart the agent, and report it"
 
-    def _log_changes(self) -> None:
-        if self._output.running != self._was_running:
-            self._was_running = self._output.running
-            log.info("compressor %s", "on" if self._was_running else "off")
-        alarms = self._find_alarms()
+    def _log_alarms(self, now: float) -> None:
+        alarms = self._find_alarms(now)
         for part in alarms.keys() - self._alarms.keys():
             log.warning("alarm: %s: %s", part, alarms[part])
         for part in self._alarms.keys() - alarms.keys():
             log.info("alarm over: %s", part)
         self._alarms = alarms
 
-    def _find_alarms(self) -> dict[str, str]:
+    def _find_alarms(self, now: float) -> dict[str, str]:
         site_disk = self._site and self._site.disk_problem and f"cannot write {self._site.disk_problem}; reports pause"
+        own = self._control.alarms(now)
         found = {
-            "sensor": self._household.controller.alarm and self._sensor_problem(),
-            "relay": self._output.problem,
-            "disk": self._writer.problem or site_disk,
-            "ledger": self._site and self._site.member.is_shut_out(self._clock.monotonic()) and _SHUT_OUT,
+            **own,
+            "disk": own.get("disk") or self._writer.problem or site_disk or self._memory_writer.problem,
+            "ledger": self._site and self._site.member.is_shut_out(now) and _SHUT_OUT,
+            "id": self._id_watch and self._id_watch.problem,
         }
-        return self._faults | {part: text for part, text in found.items() if text}
-
-    def _sensor_problem(self) -> str:
-        if self._unused_c is not None:
-            return f"its last reading, {self._unused_c:g} °C, is not a room's. Check the sensor and its unit"
-        return self._sensor.problem
+        return self._faults | {part: text for part, text in found.items() if isinstance(text, str)}
 
     def _obey(self, request: Request) -> None:
         now = self._clock.monotonic()
-        self._household.ask(request, now, self._wall_clock.check(now, self._clock.wall()))
+        self._preferences.ask(request, now, self._wall_clock.check(now, self._clock.wall()))
         # A file that could not be read is replaced only now that there is something to put in its place.
         if self._faults.pop("overrides", None):
-            self._writer = OverridesWriter(self._config.overrides_path, None)
+            self._writer = StateWriter(self._config.overrides_path, None, _FORGETS_CHANGES)
         log.info("the householder asked for: %s", request.action)
         self._wake.set()
 
@@ -171,7 +215,7 @@ class Agent:
         match question:
             case {"request": fields}:
                 self._obey(validate(Request, fields, "request"))
-                extra["saved"] = await self._writer.flush(self._household.overrides, _DISK_WAIT_S)
+                extra["saved"] = await self._writer.flush(self._preferences.overrides)
             case {"sent": True}:
                 sent = self._site.sent if self._site else ()
                 extra["sent"] = [{"time": at, "topic": topic, "payload": body.decode()} for at, topic, body in sent]
@@ -181,14 +225,19 @@ class Agent:
         return self._status() | extra
 
     def _status(self) -> Status:
-        controller = self._household.controller
-        return control_status(self._household, self._clock.monotonic()) | {
-            "relay": int(self._output.running),
-            "sensor_problem": self._sensor_problem() if controller.temp_c is None else None,
+        now = self._clock.monotonic()
+        status = self._control.status(now)
+        unshown = self._assistant.connection.problem if self._assistant else self._sensors and self._sensors.problem
+        return status | {
+            "running": True,
+            "why": in_words(status["reason"]),
+            "run_today_s": round(self._run_time.run_s),
+            "wind_today_s": round(self._run_time.wind_s),
             "clock_trusted": self._wall is not None,
             "scheduled": bool(self._config.comfort.schedule),
-            "home_assistant_problem": self._assistant.connection.problem if self._assistant else None,
-            "site": site_status(self._site, self._clock.monotonic()) if self._site else None,
+            "home_assistant_problem": unshown,
+            "site": site_status(self._site, now) if self._site else None,
+            "privacy": self._site.member.protection().as_json() if self._site else None,
             "alarms": self._alarms,
         }
 
@@ -201,5 +250,6 @@ def site_status(link: SiteLink, now: float) -> Status:
         "problem": link.connection.problem,
         "assigned": member.follower.assignment is not None,
         "has_signal": member.follower.has_signal(member.site_time(now)),
+        "withheld": member.protection().withheld,
         "refused": dict(member.refused),
     }

@@ -2,17 +2,21 @@
 
 import asyncio
 import contextlib
+import logging
 import threading
 from collections.abc import Callable
 from typing import Self
 
 from common.network.mqtt import Connection, Message
-from thermostat.agent.brokers import home_broker, thermostat_id
+from thermostat.agent.brokers import client_id, home_broker
 from thermostat.config import Config
-from thermostat.config.parts import KernelSensor, MqttRelay, MqttSensor
+from thermostat.config.parts import GpioRelay, KernelSensor, MqttRelay, MqttSensor
+from thermostat.hardware.gpio import PinOutput
 from thermostat.hardware.network_sensor import NetworkSensor
 from thermostat.hardware.network_switch import NetworkSwitch
 from thermostat.hardware.sysfs import SensorError, read_kernel_sensor
+
+log = logging.getLogger(__name__)
 
 SWITCH_KEEPALIVE_S = 20
 """The broker sends the last will half as long again after it last heard from the agent."""
@@ -21,6 +25,8 @@ SWITCH_KEEPALIVE_S = 20
 class PolledSensor:
     """Reads a kernel sensor in a thread of its own, since a read takes a second and can hang."""
 
+    is_live = True
+
     def __init__(self, sensor: KernelSensor) -> None:
         self._sensor = sensor
         self._readings_c: list[float] = []
@@ -28,8 +34,9 @@ class PolledSensor:
         self._error: SensorError | None = None
 
     @property
-    def failed(self) -> bool:
-        return self._error is not None
+    def failure(self) -> str | None:
+        """What was wrong with the last read, if it gave no temperature."""
+        return str(self._error) if self._error else None
 
     @property
     def problem(self) -> str:
@@ -54,6 +61,10 @@ class PolledSensor:
                 self._error = None
             except SensorError as error:
                 self._error = error
+            except Exception as error:
+                if self._error is None:
+                    log.exception("reading the sensor failed")
+                self._error = SensorError(f"an internal error ({error!r}). Report it")
             self._stopped.wait(self._sensor.poll_s)
 
 
@@ -63,7 +74,7 @@ class SubscribedSensor:
     def __init__(self, config: Config, sensor: MqttSensor) -> None:
         self._sensor = NetworkSensor(sensor)
         self.connection = Connection(
-            home_broker(config), f"zwind-{thermostat_id(config)}-sensor", self._hear, topics=self._sensor.topics
+            home_broker(config), client_id(config, "sensor"), self._hear, topics=self._sensor.topics
         )
 
     async def __aenter__(self) -> Self:
@@ -77,6 +88,14 @@ class SubscribedSensor:
     def problem(self) -> str:
         return self.connection.problem or self._sensor.problem
 
+    @property
+    def failure(self) -> str | None:
+        return self._sensor.failure
+
+    @property
+    def is_live(self) -> bool:
+        return self._sensor.is_live
+
     def take(self, now: float) -> float | None:
         if not self.connection.ready:
             self._sensor.disconnected()
@@ -87,17 +106,17 @@ class SubscribedSensor:
 
 
 class ConnectedSwitch(NetworkSwitch):
-    """A `NetworkSwitch` on its own connection, whose last will switches it off. Leaving the context does too."""
+    """A `NetworkSwitch` on its own connection, whose last will leaves it safe. Leaving the context does too."""
 
     def __init__(self, config: Config, relay: MqttRelay) -> None:
-        super().__init__(relay, self._publish)
+        super().__init__(relay, self._publish, self._ask_for_state, safe_on=config.water_heater is not None)
         self.connection = Connection(
             home_broker(config),
-            f"zwind-{thermostat_id(config)}-switch",
+            client_id(config, "switch"),
             self._hear,
             self.connected,
             topics=self.topics,
-            will=Message(relay.command_topic, relay.payload_off.encode()),
+            will=Message(relay.command_topic, self.safe_payload.encode()),
             keepalive_s=SWITCH_KEEPALIVE_S,
         )
 
@@ -118,8 +137,16 @@ class ConnectedSwitch(NetworkSwitch):
     def _publish(self, payload: str) -> None:
         self.connection.publish(self._relay.command_topic, payload)
 
+    def _ask_for_state(self) -> None:
+        if self._relay.state_request_topic:
+            self.connection.publish(self._relay.state_request_topic, self._relay.state_request_payload)
+
     def _hear(self, message: Message) -> None:
         self.hear(message.topic, message.payload)
+
+
+def claim_pins(config: Config, relay: GpioRelay) -> PinOutput:
+    return PinOutput(relay, safe_on=config.water_heater is not None)
 
 
 def open_sensor(config: Config) -> PolledSensor | SubscribedSensor:
@@ -139,14 +166,14 @@ async def wait_for(condition: Callable[[], object], timeout_s: float) -> bool:
     return False
 
 
-async def confirm_off(config: Config, relay: MqttRelay, timeout_s: float) -> str | None:
-    """Switch a network switch off. Returns what went wrong, if it has not confirmed that."""
+async def confirm_safe(config: Config, relay: MqttRelay, timeout_s: float) -> str | None:
+    """Bring a network switch to its safe state. Returns what went wrong, if it has not confirmed that."""
     loop = asyncio.get_running_loop()
     async with ConnectedSwitch(config, relay) as switch:
 
-        def is_off() -> bool:
-            switch.set(False, loop.time())
+        def is_safe() -> bool:
+            switch.set(config.water_heater is not None, loop.time())
             return switch.problem is None
 
-        await wait_for(is_off, timeout_s)
+        await wait_for(is_safe, timeout_s)
         return switch.connection.problem or switch.problem

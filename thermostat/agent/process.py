@@ -1,4 +1,4 @@
-"""The agent as a process: its start, its signals, its log, and a relay that is off however it ends."""
+"""The agent as a process: its start, its signals, its log, and a relay that is left safe however it ends."""
 
 import asyncio
 import contextlib
@@ -17,25 +17,24 @@ from common.readers.documents import read_json, validate
 from thermostat.agent import local_socket
 from thermostat.agent.brokers import refuse_enrolled_broker
 from thermostat.agent.loop import Agent
-from thermostat.agent.parts import confirm_off
+from thermostat.agent.parts import claim_pins, confirm_safe
 from thermostat.agent.wall_clock import WallClock
 from thermostat.agent.watchdog import Watchdog
 from thermostat.config import Config, load_config
 from thermostat.config.parts import GpioRelay, MqttRelay
-from thermostat.hardware.gpio import PinOutput
 
-_CONFIRM_OFF_S = 8.0
+_CONFIRM_S = 8.0
 
 
 def run_agent(path: Path, rng: Random) -> None:
     config = load_config(path)
-    for table in ("sensor", "relay"):
+    for table in ("relay",) if config.climate else ("sensor", "relay"):
         if getattr(config, table) is None:
             raise InputError(f"{path}: {table}: missing. Add a [{table}] table; a config from `init` has examples.")
     with local_socket.claim(config.state_dir) as listener, _unblocking_log(), contextlib.ExitStack() as stack:
         pins = None
         if isinstance(config.relay, GpioRelay):
-            pins = PinOutput(config.relay)
+            pins = claim_pins(config, config.relay)
             stack.callback(pins.stop)
         with naming(path):
             refuse_enrolled_broker(config)
@@ -66,8 +65,8 @@ def _started_config_path() -> Path | None:
     return Path(folder) / "started.json" if folder else None
 
 
-def switch_off(path: Path) -> None:
-    """Bring the relay to off from outside the agent. Raises InputError if that cannot be confirmed."""
+def leave_safe(path: Path) -> str:
+    """From outside the agent, do what it does when it stops, and say what. Raises InputError unless confirmed."""
     started = _started_config_path()
     config = validate(Config, read_json(started), started) if started and started.exists() else load_config(path)
     if config.relay is None:
@@ -76,10 +75,26 @@ def switch_off(path: Path) -> None:
         claimed = local_socket.claim(config.state_dir)
     except InputError as error:
         raise InputError(f"{error} Or use `zwind-thermostat off`, which keeps the minimum on time.") from None
+    state = "on" if config.water_heater else "off"
     with claimed:
-        if not isinstance(config.relay, MqttRelay):
-            PinOutput(config.relay).stop()
-            return
-        refuse_enrolled_broker(config)
-        if problem := asyncio.run(confirm_off(config, config.relay, _CONFIRM_OFF_S)):
-            raise InputError(f"relay: the switch has not confirmed that it is off: {problem}.")
+        match config.relay:
+            case GpioRelay() as relay:
+                claim_pins(config, relay).stop()
+            case MqttRelay() as relay:
+                refuse_enrolled_broker(config)
+                if problem := asyncio.run(confirm_safe(config, relay, _CONFIRM_S)):
+                    raise InputError(f"relay: the switch has not confirmed that it is {state}: {problem}.")
+            case _:
+                if problem := asyncio.run(_give_back(config)):
+                    raise InputError(f"relay: {problem}.")
+                return "The set point is your own."
+    return (
+        "The relay is on, so the tank's own thermostats are in charge." if config.water_heater else "The relay is off."
+    )
+
+
+async def _give_back(config: Config) -> str | None:
+    from thermostat.agent.climate_control import ClimateControl
+
+    async with ClimateControl(config, SystemClock(), Random()) as control:
+        return await control.give_back(_CONFIRM_S)

@@ -1,16 +1,15 @@
 """The householder's commands, whether or not the agent is running."""
 
 import time
-from random import Random
 
 from common.errors import InputError
 from thermostat.agent.local_socket import ask_agent
-from thermostat.agent.storage import save_overrides
 from thermostat.agent.wall_clock import WallClock
 from thermostat.config import Config
-from thermostat.household import Household
 from thermostat.overrides import Overrides, Request, load_overrides
+from thermostat.preferences import Preferences
 from thermostat.status import Status, settings_status
+from thermostat.storage import save_state
 
 
 def fetch_status(config: Config, *, sent: bool = False) -> Status:
@@ -19,7 +18,9 @@ def fetch_status(config: Config, *, sent: bool = False) -> Status:
 
 def send_request(config: Config, request: Request) -> Status:
     """A stopped agent finds the request in its state folder when it starts."""
-    return ask_agent(config.state_dir, {"request": request.model_dump()}) or _without_agent(config, request)
+    return ask_agent(config.state_dir, {"request": request.model_dump(exclude_none=True)}) or _without_agent(
+        config, request
+    )
 
 
 def _without_agent(config: Config, request: Request | None) -> Status:
@@ -31,10 +32,10 @@ def _without_agent(config: Config, request: Request | None) -> Status:
         if request is None:
             raise
         overrides = Overrides()
-    household = Household(config, now, Random(), overrides)
-    household.update(now, wall)
+    preferences = Preferences(config, now, overrides)
+    preferences.update(now, wall)
     if request is None:
-        return settings_status(household, now)
-    household.ask(request, now, wall)
-    save_overrides(config.overrides_path, household.overrides)
-    return settings_status(household, now) | {"saved": True}
+        return settings_status(preferences, now)
+    preferences.ask(request, now, wall)
+    save_state(config.overrides_path, preferences.overrides)
+    return settings_status(preferences, now) | {"saved": True}

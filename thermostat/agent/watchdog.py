@@ -44,6 +44,6 @@ class Watchdog:
             self._on_hang()
             # The log may be the very thing that hangs.
             os.set_blocking(2, False)
-            os.write(2, b"error: the control loop hung, so the agent ends with the relay off.\n")
+            os.write(2, b"error: the control loop hung, so the agent ends with the relay in its safe state.\n")
         finally:
             os._exit(HUNG_EXIT_CODE)

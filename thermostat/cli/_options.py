@@ -3,8 +3,11 @@
 import os
 import re
 import sys
+import textwrap
+import time
+from datetime import datetime, tzinfo
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TextIO
 
 import typer
 
@@ -35,6 +38,14 @@ def find_config(given: Path | None) -> Path:
     return SYSTEM_CONFIG if SYSTEM_CONFIG.parent.is_dir() and not Path(CONFIG_NAME).exists() else Path(CONFIG_NAME)
 
 
+def print_terms(title: str, sentences: list[str], file: TextIO | None = None) -> None:
+    lines = (
+        textwrap.fill(sentence, 100, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False)
+        for sentence in sentences
+    )
+    print(title, *lines, sep="\n", file=file)
+
+
 def parse_duration(text: str) -> float:
     from thermostat.overrides import MAX_DURATION_S
 
@@ -46,8 +57,35 @@ def parse_duration(text: str) -> float:
     raise InputError(f"--for: {text!r:.40} is not a time of up to a year. Write it as 90m, 2h or 1d12h.")
 
 
+def parse_until(text: str, wall: float, zone: tzinfo | None) -> float:
+    """The Unix time of a date, a date and time, or the next "17:00" or "fri 5:00 pm", in the home's time zone."""
+    from thermostat.overrides import MAX_DURATION_S
+    from thermostat.schedule import Schedule, parse_week
+
+    try:
+        if re.match(r"\d{4}-", text.strip()):
+            moment = datetime.fromisoformat(text.strip())
+            ends_at = moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
+        else:
+            ends_at = Schedule(parse_week({text: 0.0}), zone).at(wall)[1]
+    except (ValueError, OverflowError):
+        raise InputError(
+            f'--until: {text!r:.40} is not a time. Write it as 17:00, "fri 17:00", 2026-07-20 or 2026-07-20T17:00.'
+        ) from None
+    if not 0 < ends_at - wall <= MAX_DURATION_S:
+        today = f"{datetime.fromtimestamp(wall, zone):%Y-%m-%d %H:%M}"
+        raise InputError(f"--until: {text!r:.40} is not within the next year. By this machine's clock it is {today}.")
+    return ends_at
+
+
 def request(
-    action: str, config: Path | None, as_json: bool, *, temp: float | None = None, duration: str | None = None
+    action: str,
+    config: Path | None,
+    as_json: bool,
+    *,
+    temp: float | None = None,
+    duration: str | None = None,
+    until: str | None = None,
 ) -> None:
     """Carry out one of the householder's commands, and show the result."""
     from common.readers.documents import validate
@@ -57,7 +95,14 @@ def request(
     from thermostat.status import describe
 
     fields = {"action": action, "temp": temp, "for_s": None if duration is None else parse_duration(duration)}
-    status = send_request(load_config(find_config(config)), validate(Request, fields, action))
+    loaded = load_config(find_config(config))
+    if until is not None:
+        if duration is not None:
+            raise InputError("--until and --for both say when it ends. Give one of them.")
+        wall = time.time()
+        ends_at = parse_until(until, wall, loaded.zone)
+        fields |= {"for_s": ends_at - wall, "until": ends_at}
+    status = send_request(loaded, validate(Request, fields, action))
     if as_json:
         print_json(status)
     else:

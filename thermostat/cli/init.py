@@ -1,50 +1,109 @@
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from common.errors import InputError
 from common.process.terminal import JsonFlag, print_json
-from thermostat.cli._options import CONFIG_NAME, SYSTEM_CONFIG, SYSTEM_STATE, ConfigArgument, find_config
+from thermostat.cli._options import CONFIG_NAME, SYSTEM_CONFIG, SYSTEM_STATE, ConfigArgument, find_config, print_terms
 from thermostat.units import TemperatureUnit
+
+if TYPE_CHECKING:
+    from thermostat.commissioning import NewRequest
 
 
 def command(
     config: ConfigArgument = None,
     home: Annotated[str | None, typer.Option("--id", help="The home's id at the site. Default: random.")] = None,
-    rated_power_kw: Annotated[float | None, typer.Option(help="The compressor's electrical power.")] = None,
+    rated_power_kw: Annotated[float | None, typer.Option(help="The unit's electrical power.")] = None,
     unit: Annotated[
-        TemperatureUnit | None, typer.Option(case_sensitive=False, help="For a new config. Default: C.")
+        TemperatureUnit | None, typer.Option(case_sensitive=False, help="Default: C, or Home Assistant's own.")
     ] = None,
-    heat: Annotated[bool, typer.Option("--heat", help="For a new config: heat, not cool.")] = False,
+    heat: Annotated[bool, typer.Option("--heat", help="Heat, not cool.")] = False,
+    bound: Annotated[float | None, typer.Option("--floor", "--ceiling", help="How far wind may take it.")] = None,
+    limits: Annotated[
+        list[float] | None, typer.Option("--limit", help="A comfort limit; repeat for a setback.")
+    ] = None,
+    keep_setback: Annotated[bool, typer.Option("--keep-setback", help="Let the site use only wind here.")] = False,
+    water_heater: Annotated[bool, typer.Option("--water-heater", help="Run an electric water heater.")] = False,
+    climate: Annotated[
+        bool, typer.Option("--climate", help="Steer a thermostat that Home Assistant knows. Asks a few questions.")
+    ] = False,
+    url: Annotated[str | None, typer.Option(help="With --climate: Home Assistant's address.")] = None,
+    entity: Annotated[str | None, typer.Option(help="With --climate: the climate entity.")] = None,
+    ca_file: Annotated[Path | None, typer.Option(help="With --climate: the authority of its certificate.")] = None,
+    token_file: Annotated[Path | None, typer.Option(help="Read Home Assistant's token from here.")] = None,
+    renew_token: Annotated[bool, typer.Option("--new-token", help="Replace Home Assistant's token.")] = False,
     new_key: Annotated[bool, typer.Option("--new-key", help="Replace the key, and so leave the site.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Make a config, a key and an enrolment request.
 
-    A config or a key that is already there is kept.
+    A config or a key that is already there is kept. The options from --unit to --ca-file are for a new config.
     """
-    from thermostat.commissioning import check_id, make_request, write_first_config
+    from thermostat.commissioning import check_id, make_request
+    from thermostat.config import load_config
+    from thermostat.config.first import Choices, write_first_config
+    from thermostat.storage import write_private
 
     path = find_config(config)
     if not path.suffix and not path.exists():
         path /= CONFIG_NAME
     if home is not None:
         check_id(home)
-    is_new = not path.exists()
+    is_new, token = not path.exists(), None
+    climate = climate or bool(url or entity or ca_file) or (is_new and (renew_token or token_file is not None))
     if is_new:
-        state_dir = SYSTEM_STATE if path.absolute() == SYSTEM_CONFIG else "state"
-        write_first_config(path, unit or TemperatureUnit.C, heat, rated_power_kw, state_dir)
-    elif unit or heat:
-        raise InputError(f"{path} exists, and --unit and --heat are for a new config. Edit the file instead.")
+        choices = Choices(
+            unit or TemperatureUnit.C,
+            heat,
+            water_heater,
+            rated_power_kw,
+            keep_setback,
+            bound,
+            tuple(limits or ()),
+            url,
+            entity,
+            ca_file,
+        )
+        if climate and water_heater:
+            raise InputError("--water-heater needs a relay of its own, and does not go with --climate.")
+        if climate:
+            from thermostat.cli._interview import interview
+
+            choices, token = interview(choices, unit, token_file)
+            rated_power_kw = choices.rated_power_kw
+        write_first_config(path, choices, SYSTEM_STATE if path.absolute() == SYSTEM_CONFIG else "state")
+    elif unit or heat or bound is not None or limits or keep_setback or water_heater or climate:
+        raise InputError(
+            f"{path} exists, and options such as --unit and --heat are for a new config. Edit the file instead."
+        )
+    elif renew_token or token_file:
+        from thermostat.cli._interview import new_token
+
+        token = new_token(load_config(path), token_file)
+    if token is not None:
+        write_private(load_config(path).token_path, token + "\n")
     started = make_request(path, home, rated_power_kw, new_key=new_key)
-    request, key_path = started.request, started.config.key_path
+    _show(started, path, as_json, is_new=is_new, is_guess=is_new and rated_power_kw is None)
+
+
+def _show(started: "NewRequest", path: Path, as_json: bool, *, is_new: bool, is_guess: bool) -> None:
+    from thermostat.consent import terms_of
+
+    config, request = started.config, started.request
     if as_json:
-        paths = {"config": str(path), "key": str(key_path), "request": str(started.request_path)}
-        print_json({"home": request.home, "rated_power_kw": request.rated_power_kw, **paths})
+        paths = {"config": str(path), "key": str(config.key_path), "request": str(started.request_path)}
+        print_json({"home": request.home, "rated_power_kw": request.rated_power_kw, **paths, "terms": terms_of(config)})
         return
-    print(f"Config   {path} ({'new: set your limits, sensor and relay in it' if is_new else 'kept'})")
-    print(f"Key      {key_path} (it stays in this home)")
+    news = "new" if config.climate else "new: set your limits, sensor and relay in it"
+    print(f"Config   {path} ({news if is_new else 'kept'})")
+    print(f"Key      {config.key_path} (it stays in this home)")
+    if config.climate:
+        print(f"Token    {config.token_path} (it goes only to Home Assistant; restart the agent after replacing it)")
     print(f"Request  {started.request_path} (the id {request.home}, a public key and {request.rated_power_kw:g} kW)")
-    if is_new and rated_power_kw is None:
+    if is_guess:
         print("\nThat power is a guess. Put the nameplate's in the config, and run `init` again.")
-    print("\nTo join a site, send the request to its operator, and give the answer to `zwind-thermostat join`.")
+    print()
+    print_terms("If you join a site:", terms_of(config))
+    print("\nTo join, send the request to its operator, and give the answer to `zwind-thermostat join`.")

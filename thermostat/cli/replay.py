@@ -1,6 +1,6 @@
 import sys
+from dataclasses import asdict
 from datetime import datetime
-from itertools import pairwise
 from pathlib import Path
 from random import Random
 from typing import Annotated
@@ -29,6 +29,8 @@ def command(
     from thermostat.trace import read_trace
 
     loaded = load_config(config)
+    if loaded.climate:
+        raise InputError(f"{config}: relay: `replay` is for a relay that zwind owns. Use a copy without [relay].")
     start_wall = None
     if start is not None:
         try:
@@ -46,13 +48,21 @@ def command(
     if start is None and loaded.comfort.schedule:
         print("note: without --start the schedule stays at its most comfortable limit.", file=sys.stderr)
     if as_json:
-        print_json(vars(result))
+        print_json(asdict(result))
         return
-    times = [samples[0].seconds, *result.switches, samples[-1].seconds]
-    spans = pairwise(times)
     rows = [
-        ["on" if n % 2 else "off", f"{since:.0f}", f"{until - since:.0f}"] for n, (since, until) in enumerate(spans)
+        [
+            "on" if event.relay else "off",
+            f"{event.seconds:.0f}",
+            f"{until - event.seconds:.0f}",
+            "none" if event.temperature is None else f"{event.temperature:.1f}",
+            "none" if event.allowance is None else f"{event.allowance:.0%}",
+            event.reason,
+        ]
+        for event, until in zip(result.events, [*result.switches[1:], samples[-1].seconds], strict=False)
     ]
-    print_table(["relay", "from (s)", "for (s)"], rows)
+    first_s, until_s = samples[0].seconds, [*result.switches, samples[-1].seconds][0]
+    rows.insert(0, ["off", f"{first_s:.0f}", f"{until_s - first_s:.0f}", "", "", "power-on"])
+    print_table(["relay", "from (s)", "for (s)", f"temperature (°{loaded.unit})", "wind", "reason"], rows)
     starts = (len(result.switches) + 1) // 2
     print(f"\nRows: {len(samples)}. Starts: {starts}. Rows with the sensor alarm: {sum(result.alarm)}.")

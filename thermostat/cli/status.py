@@ -8,8 +8,9 @@ from thermostat.cli._options import ConfigOption, find_config
 
 MEANINGS = {
     "hello": "asks for this home's threshold; the nonce is random",
-    "present": "says that the home can report a window, and repeats what the aggregator assigned",
-    "report": "grid power and discomfort, under masks that cancel only in the whole roster's sum",
+    "present": "says that the home can report a window, repeats what the aggregator assigned, and gives its public key "
+    "and the least noise that it accepts",
+    "report": "run time or grid power, and discomfort, under masks that cancel only in the whole roster's sum",
 }
 
 

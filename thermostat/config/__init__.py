@@ -1,23 +1,36 @@
 """The thermostat's TOML config."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, StrictBool, ValidationInfo, field_validator, model_validator
 
-from common.control.law import BAND_C
+from common.clock import HOUR_S
+from common.control.on_off import DEADBAND_C
 from common.control.scale import ComfortScale
 from common.protocol.messages import DEFAULT_MIN_ROSTER, LEAST_ROSTER, MAX_ROSTER
+from common.protocol.topics import Name
 from common.readers.documents import Section, folder_of, load_toml
-from thermostat.config.comfort import ComfortConfig, Compressor
-from thermostat.config.parts import HomeAssistant, HomeBroker, Relay, Sensor
+from thermostat.config.comfort import ComfortConfig, Compressor, WaterHeater
+from thermostat.config.parts import ClimateRelay, GpioRelay, HomeAssistant, HomeBroker, Relay, Sensor
 from thermostat.controller import ControlSettings
 from thermostat.schedule import Schedule, parse_week
+from thermostat.site.privacy import PrivacyLimits
 from thermostat.units import TemperatureUnit
 
 ROOM_RANGE_C = (5.0, 40.0)
 """Every setting lies in here, which catches °F written under `unit = "C"` and the reverse."""
+
+TANK_RANGE_C = (20.0, 85.0)
+
+_TANK_READINGS_C = (1.0, 99.0)
+_TANK_JUMP_C = 25.0
+"""A long draw brings cold water past the sensor within a minute."""
+
+_RANGE_GAP_C = 3.0
+_STUCK_AFTER_S = 2.5 * HOUR_S
 
 
 def _check_zone(name: str) -> str:
@@ -34,6 +47,7 @@ class SiteConfig(Section):
 
 class Config(Section):
     version: Literal[1] = 1
+    id: Name | None = None
     unit: TemperatureUnit = TemperatureUnit.C
     timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
     trust_clock: StrictBool = False
@@ -44,7 +58,9 @@ class Config(Section):
     relay: Relay | None = None
     home_broker: HomeBroker | None = None
     home_assistant: HomeAssistant | None = None
+    water_heater: WaterHeater | None = None
     site: SiteConfig = SiteConfig()
+    privacy: PrivacyLimits = PrivacyLimits()
 
     @field_validator("state_dir")
     @classmethod
@@ -53,17 +69,44 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _check_temperatures(self) -> Self:
-        comfort, (coolest_c, warmest_c) = self.comfort, ROOM_RANGE_C
+        comfort, (coolest_c, warmest_c) = self.comfort, self.settable_c
         named = [("ceiling" if comfort.heating else "floor", comfort.bound), ("away", comfort.away)]
         for key, temp in named + [("limits", limit) for limit in comfort.limits]:
             if temp is not None and not coolest_c <= self.unit.to_c(temp) <= warmest_c:
                 raise ValueError(
                     f"comfort.{key}: {temp:g} °{self.unit} is not from {self.unit.show(coolest_c)} to "
                     f"{self.unit.show(warmest_c)}. Check the value and `unit`"
+                    + (", or add [water_heater]" if comfort.heating and not self.water_heater else "")
                 )
         span = min(abs(limit - comfort.bound) for limit in comfort.limits)
         if comfort.band is not None and comfort.band > span:
             raise ValueError(f"comfort.band: wider than the {span:g}° from the nearest limit to the end of the range")
+        if comfort.deadband is not None and comfort.deadband > 2 * span:
+            raise ValueError(
+                f"comfort.deadband: half of it must fit in the {span:g}° from the nearest limit to the end of the range"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_load(self) -> Self:
+        if self.water_heater and not self.comfort.heating:
+            raise ValueError('water_heater: needs mode = "heat" and a `ceiling` under [comfort]')
+        if self.water_heater and isinstance(self.relay, GpioRelay) and self.relay.fan_pin is not None:
+            raise ValueError("relay.fan_pin: a water heater has no fan. Remove it")
+        if isinstance(self.relay, GpioRelay) and self.relay.normally_closed and not self.water_heater:
+            raise ValueError(
+                "relay.normally_closed: a compressor must rest when the Pi has no power. Use the NO contact"
+            )
+        if self.climate is None:
+            return self
+        if self.water_heater:
+            raise ValueError('relay.kind: a water heater needs a relay of kind "gpio" or "mqtt"')
+        if self.sensor:
+            raise ValueError("sensor: the climate entity's own temperature is the sensor. Remove [sensor]")
+        if self.comfort.schedule:
+            raise ValueError("comfort.schedule: the thermostat keeps its own schedule. Set it there, and remove this")
+        if self.climate.power_entity and self.compressor.rated_power_kw is None:
+            raise ValueError("relay.power_entity: needs compressor.rated_power_kw. Add the nameplate's power in kW")
         return self
 
     @model_validator(mode="after")
@@ -81,15 +124,46 @@ class Config(Section):
 
     @property
     def control(self) -> ControlSettings:
-        scale, band = self.scale, self.comfort.band
-        return ControlSettings(
+        scale, deadband = self.scale, self.comfort.deadband or self.comfort.band
+        usual_c = min(DEADBAND_C, 2 * (scale.lowest - scale.floor))
+        settings = ControlSettings(
             scale,
             min_on_s=self.compressor.min_on_s,
             min_off_s=self.compressor.min_off_s,
             start_delay_s=self.compressor.start_delay_s,
             sensor_timeout_s=self.sensor.timeout_s if self.sensor else ControlSettings(scale).sensor_timeout_s,
-            band_c=min(BAND_C, scale.lowest - scale.floor) if band is None else self.unit.difference_c(band),
+            deadband_c=usual_c if deadband is None else self.unit.difference_c(deadband),
         )
+        if self.water_heater is None:
+            return settings
+        return replace(
+            settings,
+            guards_floor=False,
+            hygiene=self.water_heater.hygiene,
+            plausible_c=_TANK_READINGS_C,
+            max_jump_c=_TANK_JUMP_C,
+        )
+
+    @property
+    def load(self) -> Literal["air-conditioner", "water-heater"]:
+        return "water-heater" if self.water_heater else "air-conditioner"
+
+    @property
+    def settable_c(self) -> tuple[float, float]:
+        return TANK_RANGE_C if self.water_heater else ROOM_RANGE_C
+
+    @property
+    def stuck_after_s(self) -> float:
+        return (self.sensor and self.sensor.stuck_after_s) or _STUCK_AFTER_S
+
+    @property
+    def climate(self) -> ClimateRelay | None:
+        return self.relay if isinstance(self.relay, ClimateRelay) else None
+
+    @property
+    def range_gap_c(self) -> float:
+        gap = self.climate.range_gap if self.climate else None
+        return _RANGE_GAP_C if gap is None else self.unit.difference_c(gap)
 
     @property
     def zone(self) -> ZoneInfo | None:
@@ -118,6 +192,18 @@ class Config(Section):
     @property
     def overrides_path(self) -> Path:
         return self.state_dir / "overrides.json"
+
+    @property
+    def memory_path(self) -> Path:
+        return self.state_dir / "memory.json"
+
+    @property
+    def set_point_path(self) -> Path:
+        return self.state_dir / "set-point.json"
+
+    @property
+    def token_path(self) -> Path:
+        return (self.climate and self.climate.token_file) or self.state_dir / "home-assistant.token"
 
 
 def load_config(path: Path) -> Config:

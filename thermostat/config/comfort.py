@@ -1,9 +1,12 @@
-"""The `[comfort]` and `[compressor]` tables. Temperatures here are in the file's unit."""
+"""The `[comfort]`, `[compressor]` and `[water_heater]` tables. Temperatures here are in the file's unit."""
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, StrictBool, field_validator, model_validator
 
+from common.clock import DAY_S, HOUR_S
+from common.control.guidance import Guidance
+from common.control.hygiene import DURATION_H, INTERVAL_DAYS, HygieneRules
 from common.readers.documents import Section
 from thermostat.schedule import parse_week
 
@@ -18,7 +21,10 @@ class ComfortConfig(Section):
     limits: list[Number] = Field(min_length=1, max_length=32)
     schedule: dict[str, Number] = Field(default={}, max_length=336)
     away: Number | None = None
+    deadband: Number | None = Field(default=None, gt=0)
     band: Number | None = Field(default=None, gt=0)
+    """An older name for `deadband`."""
+    keep_setback: StrictBool = False
 
     @field_validator("limits", mode="before")
     @classmethod
@@ -57,9 +63,31 @@ class ComfortConfig(Section):
         assert bound is not None
         return bound
 
+    def permitted(self, guidance: Guidance | None) -> Guidance | None:
+        """What the householder has consented to. With `keep_setback`, that is the wind and not the threshold."""
+        return Guidance(guidance.allowance, 1.0, 0.0) if guidance and self.keep_setback else guidance
+
+
+class WaterHeater(Section):
+    """Its presence makes the load a tank."""
+
+    hygiene_days: Number = Field(default=INTERVAL_DAYS, ge=1, le=60)
+    hygiene_hours: Number = Field(default=DURATION_H, ge=0.5, le=12)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.hygiene_hours > self.hygiene_days * 24 / 5:
+            raise ValueError("`hygiene_hours` is more than a fifth of `hygiene_days`: shorten it, or raise that")
+        return self
+
+    @property
+    def hygiene(self) -> HygieneRules:
+        return HygieneRules(self.hygiene_days * DAY_S, self.hygiene_hours * HOUR_S)
+
 
 class Compressor(Section):
     min_on_s: Number = Field(default=300, ge=0, le=3600)
     min_off_s: Number = Field(default=300, ge=0, le=3600)
     start_delay_s: Number = Field(default=180, ge=0, le=3600)
+    fallback_duty: Number = Field(default=0.5, ge=0, le=1)
     rated_power_kw: Number | None = Field(default=None, gt=0, le=100)

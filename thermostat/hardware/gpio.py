@@ -1,5 +1,6 @@
 """A compressor relay, and perhaps a fan relay, on a Raspberry Pi's pins."""
 
+import importlib
 import math
 import threading
 import warnings
@@ -10,7 +11,7 @@ from thermostat.config.parts import GpioRelay
 
 
 class PinOutput:
-    """Starts off. The pins stay driven at their off level when the process ends.
+    """Starts safe, which is off unless `safe_on`. The pins stay driven at that level when the process ends.
 
     That is why this uses gpiozero's pins and not its `OutputDevice`, which at exit leaves a pin floating.
     """
@@ -18,18 +19,18 @@ class PinOutput:
     settled = True
     problem = None
 
-    def __init__(self, relay: GpioRelay, pin_factory: Any = None) -> None:
+    def __init__(self, relay: GpioRelay, pin_factory: Any = None, *, safe_on: bool = False) -> None:
         from gpiozero import GPIOZeroError
 
-        self._relay = relay
+        self._relay, self._safe_on = relay, safe_on
         self._lock = threading.Lock()
         self._stopped = False
         self._ran_at = -math.inf
-        self._fan_running = self.running = False
+        self._fan_running, self.running = False, safe_on
         try:
             self._factory = pin_factory or _default_factory()
-            self._compressor = self._claim(relay.pin)
-            self._fan = None if relay.fan_pin is None else self._claim(relay.fan_pin)
+            self._compressor = self._claim(relay.pin, safe_on)
+            self._fan = None if relay.fan_pin is None else self._claim(relay.fan_pin, False)
         except GPIOZeroError as error:
             raise InputError(
                 f"relay: cannot use the GPIO pins ({error}). Run this on a Raspberry Pi with python3-lgpio installed, "
@@ -40,9 +41,11 @@ class PinOutput:
                 f"relay: cannot claim the pins ({error}). Check relay.pin, and that no other program or overlay has it."
             ) from None
 
-    def _claim(self, number: int) -> Any:
+    def _claim(self, number: int, on: bool) -> Any:
+        if any(kind.__name__ == "LGPIOFactory" for kind in type(self._factory).__mro__):
+            return _LgpioLine(self._factory.chip, number, self._level(on))
         pin = self._factory.pin(number)
-        pin.output_with_state(not self._relay.active_high)
+        pin.output_with_state(self._level(on))
         return pin
 
     def set(self, on: bool, now: float) -> None:
@@ -65,13 +68,34 @@ class PinOutput:
         """Final, and safe to call from the watchdog's thread."""
         with self._lock:
             self._stopped = True
-            self._drive(self._compressor, False)
+            self._drive(self._compressor, self._safe_on)
             self._drive(self._fan, False)
-            self._fan_running = self.running = False
+            self._fan_running, self.running = False, self._safe_on
 
     def _drive(self, pin: Any, on: bool) -> None:
         if pin is not None:
-            pin.state = on == self._relay.active_high
+            pin.state = self._level(on)
+
+    def _level(self, on: bool) -> bool:
+        pulled_in = on != self._relay.normally_closed
+        return pulled_in == self._relay.active_high
+
+
+class _LgpioLine:
+    """An output that is claimed at its first level.
+
+    gpiozero's own lgpio pin floats the line and then claims it at 0, which switches an active-low relay on.
+    """
+
+    def __init__(self, chip: int, number: int, level: bool) -> None:
+        self._lgpio = importlib.import_module("lgpio")
+        self._line = self._lgpio.gpiochip_open(chip), number
+        self._lgpio.gpio_claim_output(*self._line, int(level))
+
+    def _write(self, level: bool) -> None:
+        self._lgpio.gpio_write(*self._line, int(level))
+
+    state = property(fset=_write)
 
 
 def _default_factory() -> Any:

@@ -4,60 +4,93 @@ import math
 
 from common.network.json_fields import ABSENT
 from thermostat.config.parts import MqttSensor
-from thermostat.hardware.payloads import Availability, value_in
+from thermostat.hardware.payloads import Availability, number_of, value_in
 
 
 class NetworkSensor:
-    """Many sensors publish only on change, so the last value stands for as long as the sensor is known to be online.
+    """Many sensors publish only on change, so the last value stands while the sensor is known to be online.
 
-    A retained value has no age. It counts only on the same condition.
+    Online means that the node is up, not that its probe works. So the value stands only until a message comes without
+    one, and for `max_age_s` at most. The age of a retained value counts from when it was first heard.
     """
 
     def __init__(self, sensor: MqttSensor) -> None:
         self._sensor = sensor
         self._availability = Availability(sensor.availability_topics)
         self._last_c: float | None = None
-        self._fresh = False
+        self._heard_at: float | None = None
         self._offered_at = -math.inf
+        self._fresh = self._too_old = self._heard = False
+        self._offline_topic = ""
         self.topics = [sensor.topic, *sensor.availability_topics]
-        self.problem = ""
+        self.failure: str | None = None
+        """What was wrong with the last message, if it held no temperature."""
+        self.is_live = False
+        """The last value came from the sensor itself, and not from the broker's store."""
+
+    @property
+    def problem(self) -> str:
         """Why there may be no reading, and what to mend."""
-        self.disconnected()
+        topic = self._sensor.topic
+        if self._availability.offline:
+            return f"{self._offline_topic} says that it is offline. Check its battery and its range"
+        if self.failure:
+            return self.failure
+        if not self._heard:
+            remedy = (
+                "Have it retained (in Zigbee2MQTT, the device's option `retain: true`), or wait for its next report"
+            )
+            if self._availability.online:
+                return f"the sensor is online, but its state on {topic} is not retained. {remedy}"
+            return (
+                f"nothing heard on {topic} yet: its state is not retained. {remedy}. If none comes, check sensor.topic"
+            )
+        if self._too_old and self._availability.online:
+            return (
+                f"the node is online, but nothing has come on {topic} for {self._sensor.max_age_s / 60:.0f} minutes. "
+                "Check its probe. If it reports more rarely than that, raise sensor.max_age_s"
+            )
+        return f"nothing new on {topic}. If it publishes only on change, set sensor.availability_topics"
 
     def hear(self, topic: str, payload: bytes, *, retained: bool) -> None:
-        was_online = self._availability.online
+        was_online, was_offline = self._availability.online, self._availability.offline
         self._availability.hear(topic, payload)
         if self._availability.online and not was_online:
             self._offered_at = -math.inf
+        if self._availability.offline and not was_offline:
+            self._offline_topic = topic
         if topic == self._sensor.topic:
+            self._heard = True
             self._hear_value(value_in(payload, self._sensor.key), retained)
-        elif self._availability.offline:
-            self.problem = f"{topic} says that it is offline. Check its battery and its range"
 
     def _hear_value(self, value: object, retained: bool) -> None:
-        topic = self._sensor.topic
+        topic, key = self._sensor.topic, self._sensor.key
         if value is ABSENT:
-            if self._last_c is None:
-                self.problem = f"the messages on {topic} have no {self._sensor.key!r}. Check sensor.key"
+            remedy = "Check sensor.key" if self._last_c is None else "Check that its probe is plugged in"
+            self.failure = f"the last message on {topic} has no {key!r}. {remedy}"
             return
-        try:
-            self._last_c = self._sensor.unit.to_c(float(str(value)))
-        except ValueError:
-            self._last_c = None
-            self.problem = f"{topic} says {value!r:.40}, which is no temperature. Check the sensor"
-            return
-        self._fresh, self._offered_at = not retained, -math.inf
-        self.problem = f"nothing new on {topic}. If it publishes only on change, set sensor.availability_topics"
+        number = number_of(value)
+        temp_c = None if number is None else self._sensor.unit.to_c(number)
+        if temp_c is None:
+            self.failure = f"{topic} says {value!r:.40}, which is no temperature. Check the sensor"
+        # The broker repeats its stored value at each reconnection, which makes it no younger.
+        elif not retained or temp_c != self._last_c:
+            self._last_c, self._heard_at, self._offered_at = temp_c, None, -math.inf
+            self._fresh = self.is_live = not retained
+            self.failure = None
 
     def disconnected(self) -> None:
         self._availability.forget()
-        self.problem = f"nothing heard on {self._sensor.topic}. Check the topic and the home's broker"
+        self._heard = False
 
     def take(self, now: float) -> float | None:
-        """A reading in °C, before the offset, if one is due."""
+        """A reading in °C, before the offset, if one is due. A good one counts even if a failed one has followed."""
+        if self._heard_at is None:
+            self._heard_at = now
+        self._too_old = now - self._heard_at >= self._sensor.max_age_s
+        stands = self._availability.online and not self.failure and not self._too_old
         # Repeat slowly: a repeat also confirms a jump, which the sensor's next message should get to contradict.
-        repeat = self._availability.online and now - self._offered_at >= self._sensor.timeout_s / 2
-        if not (self._fresh or repeat):
+        if not (self._fresh or (stands and now - self._offered_at >= self._sensor.timeout_s / 2)):
             return None
         self._fresh, self._offered_at = False, now
         return self._last_c

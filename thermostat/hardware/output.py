@@ -14,10 +14,10 @@ class Output(Protocol):
 
     @property
     def problem(self) -> str | None:
-        """Why it cannot be relied on now. Until that clears, it is only ever brought to off."""
+        """Why it cannot be relied on now. Until that clears, it is only ever brought to its safe state."""
 
     def set(self, on: bool, now: float) -> None:
         """Called at every control step. It never blocks."""
 
     def stop(self) -> None:
-        """Switch everything off at once, whatever the minimum on time."""
+        """Go to the safe state at once, whatever the minimum times: off, or on for a water heater."""

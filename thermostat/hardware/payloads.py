@@ -1,6 +1,7 @@
 """Read what Zigbee2MQTT, ESPHome, Tasmota and the like publish: a bare value, or JSON that holds it."""
 
 import json
+import math
 from collections.abc import Iterable
 
 from common.network.json_fields import field_in
@@ -16,6 +17,15 @@ def value_in(payload: bytes, key: str) -> object:
     except (ValueError, RecursionError):
         return text
     return field_in(value, key) if isinstance(value, dict) else value
+
+
+def number_of(value: object) -> float | None:
+    """A finite number, perhaps written as text."""
+    try:
+        number = float(str(value))
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None
 
 
 def truth_of(value: object) -> bool | None:

@@ -6,7 +6,9 @@ import resource
 import subprocess
 import sys
 import time
+from datetime import UTC, datetime, timedelta
 from random import Random
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -15,9 +17,9 @@ from common.network.sockets import free_port
 from tests.support.brokers import wait_until
 from tests.support.commands import refusal, run, run_json
 from tests.support.pi import SERIAL, Pi, wired
-from thermostat.cli._options import parse_duration
-from thermostat.commissioning import write_first_config
+from thermostat.cli._options import parse_duration, parse_until
 from thermostat.config import load_config
+from thermostat.config.first import Choices, write_first_config
 from thermostat.overrides import load_overrides
 from thermostat.units import TemperatureUnit
 
@@ -42,7 +44,15 @@ def test_commands_act_at_once_and_outlive_the_agent(tmp_path):
         pi.start()
         pi.until(lambda status: status["relay"])
         shown = run("zwind-thermostat", "status", cwd=tmp_path).stdout
-        for expected in ("24.5 °C", "cooling", "22 °C, held until", "opted out for another", "nothing leaves"):
+        for expected in (
+            "24.5 °C",
+            "cooling",
+            "22 °C, held until",
+            "opted out for another",
+            "nothing leaves",
+            "to keep your limit",
+            "of which 0 min on wind",
+        ):
             assert expected in shown
 
 
@@ -83,13 +93,13 @@ def test_cooling_and_commands_go_on_when_the_disk_refuses(tmp_path, fault):
 
 def test_a_kill_in_the_middle_of_a_write_leaves_the_old_state_or_the_new(tmp_path):
     writer = (
-        "import os, sys, pathlib; from thermostat.agent.storage import *\n"
+        "import os, sys, pathlib; from thermostat.storage import *; from thermostat.overrides import Overrides\n"
         "for _ in sys.stdin:\n"
         "    if child := os.fork():\n"
         "        print(child, flush=True); os.wait(); print(flush=True); continue\n"
         "    while True:\n"
         "        for limit in (22, 26):\n"
-        "            save_overrides(pathlib.Path(sys.argv[1]), Overrides(setting='hold', limit_c=limit))"
+        "            save_state(pathlib.Path(sys.argv[1]), Overrides(setting='hold', limit_c=limit))"
     )
     path, rng = tmp_path / "overrides.json", Random(0)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -132,7 +142,7 @@ def test_init_makes_a_private_key_and_a_request_and_keeps_both_when_run_again(tm
 @pytest.mark.parametrize("unit", TemperatureUnit)
 @pytest.mark.parametrize("heating", [False, True])
 def test_each_first_config_is_valid_and_guesses_no_relay(tmp_path, unit, heating):
-    write_first_config(tmp_path / "c.toml", unit, heating, None, "state")
+    write_first_config(tmp_path / "c.toml", Choices(unit, heating), "state")
     config = load_config(tmp_path / "c.toml")
     assert (config.unit, config.comfort.heating, config.relay) == (unit, heating, None)
 
@@ -153,3 +163,50 @@ def test_durations_need_their_unit():
     for text in ("2", "0h", "-1h", "400d", "2 months"):
         with pytest.raises(InputError, match="--for"):
             parse_duration(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "moment"),
+    [
+        ("17:00", "2026-10-30T17:00-05:00"),
+        ("9:00 am", "2026-10-31T09:00-05:00"),
+        ("mon 17:00", "2026-11-02T17:00-06:00"),
+        ("2026-11-05", "2026-11-05T00:00-06:00"),
+        ("2026-11-05 17:30", "2026-11-05T17:30-06:00"),
+        ("2026-11-05T17:30Z", "2026-11-05T17:30+00:00"),
+        *((text, None) for text in ("", "soon", "25:00", "2026-10-29", "2028-01-01", "2026-13-01", "0001-01-01")),
+    ],
+)
+def test_an_end_is_read_in_the_homes_time_zone(text, moment):
+    friday_noon, zone = datetime.fromisoformat("2026-10-30T12:00-05:00").timestamp(), ZoneInfo("America/Chicago")
+    if moment:
+        assert parse_until(text, friday_noon, zone) == datetime.fromisoformat(moment).timestamp()
+        return
+    with pytest.raises(InputError, match="--until"):
+        parse_until(text, friday_noon, zone)
+
+
+def test_away_takes_an_end(tmp_path):
+    Pi(tmp_path)
+    until = (datetime.now(UTC) + timedelta(days=3)).isoformat()
+    status = run_json("zwind-thermostat", "away", "--until", until, cwd=tmp_path)
+    assert (status["setting"], status["setting_left_s"]) == ("away", pytest.approx(3 * 86_400, abs=60))
+    assert "one of them" in refusal("zwind-thermostat", "away", "--until", until, "--for", "2h", cwd=tmp_path)
+
+
+def test_what_was_learnt_and_todays_run_time_survive_a_restart(tmp_path):
+    with Pi(tmp_path) as pi:
+        pi.start()
+        ran_s = pi.until(lambda status: status["run_today_s"] >= 1)["run_today_s"]
+        pi.process.terminate()
+        pi.process.wait()
+        path = pi.state / "memory.json"
+        kept = json.loads(path.read_text())
+        assert kept["run_s"] >= ran_s - 0.5
+        path.write_text(json.dumps(kept | {"drop_c": 1.25, "run_s": 600}))
+        pi.room(22.0)
+        assert pi.start()["run_today_s"] == 600
+        pi.process.terminate()
+        pi.process.wait()
+        # The agent writes back its controller's own value.
+        assert json.loads(path.read_text())["drop_c"] == 1.25

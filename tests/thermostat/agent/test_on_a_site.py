@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import pty
 import re
 import subprocess
 import sys
@@ -16,39 +17,14 @@ import pytest
 from packaging.requirements import Requirement
 
 from tests.support.brokers import Broker, wait_until
-from tests.support.commands import BIN, ROOT, refusal, run, run_json
-from tests.support.pi import NO_WAITING, Neighbour, Pi
-from thermostat.commissioning import join_site, make_request
-from thermostat.config import load_config
+from tests.support.commands import ROOT, refusal, run, run_json
+from tests.support.pi import Neighbour
+from tests.support.pi_site import Site, blow
 
 IMPORTS = (
     "import cryptography.hazmat.primitives.asymmetric.x25519, gpiozero, paho.mqtt.client, typer, tzdata;"
     "from pydantic import BaseModel"
 )
-COMPRESSOR = NO_WAITING | {"rated_power_kw": 2.0}
-
-
-class Site:
-    """An aggregator with windows of two seconds and three enrolled homes, each in a room at 23 °C."""
-
-    def __init__(self, folder, broker):
-        self.folder, self.broker = folder / "site", broker
-        run("zwind", "init", self.folder, "--broker", broker.url, "--slot-s", 1, "--slots", 2)
-        self.homes = [Pi(folder / name, 23.0, compressor=COMPRESSOR, site={"min_roster": 3}) for name in "abc"]
-        requests = [make_request(pi.config, pi.folder.name, None).request_path for pi in self.homes]
-        self.files = run_json("zwind", "enroll", *requests, "--site", self.folder)["files"]
-        for pi, file in zip(self.homes, self.files, strict=True):
-            join_site(load_config(pi.config), Path(file))
-
-    @contextlib.contextmanager
-    def serving(self):
-        settings = {"HEARTBEAT_S": "0.5", "SIGNAL_TTL_S": "4", "STAGGER_S": "0", "ROLL_CALL_S": "1", "HTTP_PORT": "0"}
-        env = os.environ | {f"ZWIND_{key}": value for key, value in settings.items()}
-        with subprocess.Popen([BIN / "zwind", "serve", "--site", self.folder], env=env) as process:
-            try:
-                yield
-            finally:
-                process.kill()
 
 
 @pytest.fixture(scope="module")
@@ -58,22 +34,13 @@ def site(tmp_path_factory):
         yield Site(folder, broker)
 
 
-def blow(air, pi, power_kw):
-    """Feed the aggregator wind until the home has heard of it."""
-
-    def has_heard():
-        air.say("zwind/v1/site/wind", str(power_kw))
-        return pi.status()["allowance"] == min(1, power_kw / 6)
-
-    wait_until(has_heard, "the wind")
-
-
 def test_a_home_follows_the_wind_through_restarts_and_is_ordinary_without_it(site):
     with site.homes[0] as pi, Neighbour(site.broker) as air:
         with site.serving():
             pi.start()
             blow(air, pi, 6)
-            assert pi.ask("opt-in")["relay"]
+            assert pi.ask("opt-out")["allowance"] is None
+            assert pi.ask("opt-in")["allowance"] == 1
             site.broker.kill()
             site.broker.start()
             blow(air, pi, 3)
@@ -96,7 +63,7 @@ def test_an_opted_out_home_reports_on_through_an_aggregator_restart_and_shows_al
         return len(air.on("zwind/v1/site/from/a/report"))
 
     def assignment():
-        return re.search(r'"cohort".*\}', air.on("zwind/v1/site/from/a/present")[-1])[0]
+        return re.search(r'"cohort".*"ramp":[\d.]+', air.on("zwind/v1/site/from/a/present")[-1])[0]
 
     pi = site.homes[0]
     with contextlib.ExitStack() as stack:
@@ -119,6 +86,7 @@ def test_an_opted_out_home_reports_on_through_an_aggregator_restart_and_shows_al
         wait_until(shown_is_heard, "the status to match the broker")
         shown = run("zwind-thermostat", "status", "--sent", "-c", pi.config).stdout
         assert air.on("zwind/v1/site/from/a/report")[0] in shown
+        assert pi.status()["privacy"]["statement"][0] in shown
         assert all(topic.startswith("zwind/v1/site/") for topic, _ in air.heard)
 
 
@@ -133,6 +101,29 @@ def test_a_config_that_would_send_home_traffic_to_the_aggregators_broker_is_refu
     finally:
         pi.config.write_text(text)
     assert "another key" in refusal("zwind-thermostat", "join", site.files[0], "-c", pi.config)
+
+
+@pytest.mark.parametrize("answer", ["y", "n"])
+def test_the_householder_reads_what_the_site_may_do_before_joining(site, answer):
+    pi = site.homes[1]
+    kept = (pi.state / "enrolment.json").rename(pi.folder / "kept.json")
+    keyboard, terminal = pty.openpty()
+    try:
+        os.write(keyboard, f"{answer}\n".encode())
+        done = run("zwind-thermostat", "join", site.files[1], "-c", pi.config, stdin=terminal, check=False)
+        assert (done.returncode == 0) == (pi.state / "enrolment.json").exists() == (answer == "y")
+    finally:
+        kept.replace(pi.state / "enrolment.json")
+        os.close(keyboard)
+        os.close(terminal)
+    before_asking = " ".join(done.stdout.partition("Join?")[0].split())
+    for term in (
+        "floor of 21 °C",
+        "on grid power, such as at 24 °C while your setback is 27 °C",
+        "more electricity",
+        "random noise",
+    ):
+        assert term in before_asking
 
 
 def device_python(folder):

@@ -35,7 +35,6 @@ def test_a_retained_value_counts_only_while_the_sensor_and_its_bridge_are_online
     sensor.hear("device", b"online", retained=True)
     assert sensor.take(0) is None
     sensor.hear("bridge", b'{"state":"online"}', retained=True)
-    sensor.hear("room", b'{"battery":50}', retained=False)
     assert [sensor.take(1), sensor.take(2), sensor.take(301)] == [23, None, 23]
     sensor.disconnected()
     assert sensor.take(1000) is None
@@ -45,7 +44,7 @@ def test_an_online_sensor_that_says_unavailable_has_no_standing_value():
     sensor = sensor_of(availability_topics="device")
     for topic, payload in (("device", b"online"), ("room", b"23"), ("room", b"unavailable")):
         sensor.hear(topic, payload, retained=False)
-    assert sensor.take(1000) is None
+    assert [sensor.take(0), sensor.take(1000)] == [23, None]
 
 
 @pytest.fixture

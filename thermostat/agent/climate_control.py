@@ -1,0 +1,154 @@
+"""Run the unit through a thermostat that zwind does not own, by way of Home Assistant."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from random import Random
+from typing import Any, Self
+
+from common.clock import Clock
+from common.control.guidance import Guidance
+from common.errors import InputError
+from thermostat.agent.brokers import read_authority
+from thermostat.agent.parts import wait_for
+from thermostat.climate.api import AssistantError, Endpoint, read_token
+from thermostat.climate.home import ClimateHome
+from thermostat.climate.link import Entities, EntityLink
+from thermostat.climate.steering import Move, MovedSetPoint
+from thermostat.config import Config
+from thermostat.controller import Learnt
+from thermostat.overrides import Overrides
+from thermostat.status import Status
+from thermostat.storage import StateWriter, load_state
+
+log = logging.getLogger(__name__)
+
+GIVE_BACK_S = 6.0
+"""Docker kills a container ten seconds after asking it to stop."""
+
+
+class ClimateControl:
+    def __init__(
+        self,
+        config: Config,
+        clock: Clock,
+        rng: Random,
+        overrides: Overrides | None = None,
+        learnt: Learnt | None = None,
+    ) -> None:
+        assert config.climate is not None
+        self._relay, self._clock, self._unit = config.climate, clock, config.unit
+        self._damage = None
+        try:
+            left = load_state(MovedSetPoint, config.set_point_path)
+        except (InputError, OSError) as error:
+            left, self._damage = MovedSetPoint(), f"{error} Check that the thermostat's set point is your own"
+        self.preferences = self.home = ClimateHome(config, clock.monotonic(), rng, overrides, learnt, left)
+        self._steering = self.home.steering
+        self._writer = StateWriter(config.set_point_path, self._steering.record, "zwind leaves the set point alone")
+        names = [name for name in (self._relay.entity, self._relay.power_entity) if name]
+        endpoint = Endpoint(self._relay.url, read_token(config.token_path), read_authority(self._relay.ca_file))
+        self.link = EntityLink(endpoint, names, self._hear)
+        self._sender: asyncio.Task[None] | None = None
+
+    async def __aenter__(self) -> Self:
+        await self.link.__aenter__()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        try:
+            if problem := await self.give_back(GIVE_BACK_S):
+                log.warning("%s", problem)
+        finally:
+            if self._sender:
+                self._sender.cancel()
+            await self.link.__aexit__()
+            await self._writer.flush(self._steering.record)
+
+    async def give_back(self, timeout_s: float) -> str | None:
+        """Return the set point to the householder's own, now. Says what stands, if that has not been seen to work."""
+        steering, deadline = self._steering, asyncio.get_running_loop().time() + timeout_s
+
+        async def within_time(condition: Callable[[], object]) -> bool:
+            return await wait_for(condition, max(0.0, deadline - asyncio.get_running_loop().time()))
+
+        if steering.record.limit_c is None:
+            return None
+        await within_time(lambda: self.link.has_tried and not self._is_sending)
+        if move := steering.command(self._clock.monotonic(), None, at_once=True):
+            self._sender = asyncio.create_task(self._send(move))
+            await within_time(lambda: not self._is_sending and (move.failed or not steering.is_moved))
+        limit_c = steering.record.limit_c
+        if limit_c is None or (steering.limit_c is not None and not steering.is_moved):
+            return None
+        cause = self.link.problem or steering.problem or "it has not shown the change yet, or is off or unavailable"
+        return (
+            f"{self._relay.entity} may not be back at your {self._unit.show(limit_c)} ({cause}). "
+            "Set it by hand, or zwind will at its next start"
+        )
+
+    @property
+    def _is_sending(self) -> bool:
+        return self._sender is not None and not self._sender.done()
+
+    @property
+    def power_share(self) -> float:
+        return self.home.power_share
+
+    @property
+    def discomfort(self) -> float:
+        return self.home.controller.discomfort
+
+    @property
+    def remembered(self) -> dict[str, Any]:
+        return self.home.controller.learnt._asdict()
+
+    def _hear(self, entities: Entities) -> None:
+        limit_c = self._steering.limit_c
+        self.home.hear(self._clock.monotonic(), entities, self.link.unit)
+        if (new_c := self._steering.limit_c) is not None and new_c != limit_c:
+            log.info("the limit is the thermostat's own %s", self._unit.show(new_c))
+
+    def step(self, now: float, wall: float | None, guidance: Guidance | None) -> None:
+        wanted_c = self.home.step(now, wall, guidance)
+        if self._is_sending:
+            return
+        self._writer.keep(self._steering.record, now)
+        if move := self._steering.command(now, wanted_c):
+            self._sender = asyncio.create_task(self._send(move))
+
+    async def _send(self, move: Move) -> None:
+        steering = self._steering
+        # The way back is on the disk before the set point leaves the householder's, so no crash can lose it.
+        is_safe = move.gives_back or await self._writer.flush(steering.record)
+        climate = steering.climate
+        if not is_safe or move.overtaken or climate is None or climate.target_c is None:
+            steering.withdraw(move)
+            return
+        self._damage = None
+        with self.link.holding_changes():
+            context = error = None
+            try:
+                data = climate.service_data(move.target_c)
+                context = await self.link.call("climate", "set_temperature", self._relay.entity, data)
+                why = "your own" if move.gives_back else self.home.controller.reason
+                log.info("set point %s: %s", self._unit.show(move.target_c), why)
+            except AssistantError as refusal:
+                context, error = "", str(refusal)
+            except TimeoutError:
+                # It may yet take effect, so it stays awaited.
+                log.warning("Home Assistant did not answer a call")
+            except Exception as bug:
+                log.exception("a call to Home Assistant failed")
+                error = f"an internal error ({bug!r:.200})"
+            steering.answered(self._clock.monotonic(), move, context, error)
+
+    def alarms(self, _now: float) -> dict[str, str | None]:
+        if self.link.problem:
+            found = {"home assistant": self.link.problem if self.link.has_tried else None}
+        else:
+            found = self.home.alarms()
+        return found | {"disk": self._writer.problem, "set point": self._damage}
+
+    def status(self, now: float) -> Status:
+        return self.home.status(now)
