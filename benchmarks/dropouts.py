@@ -12,6 +12,7 @@ from random import Random
 from aggregator.service.collection.history import WindowOutcome
 from common.network.mqtt import Message
 from common.process.terminal import print_table
+from common.protocol.keys import share_checks
 from tests.support.wire import FIRST_WINDOW, RATED_KW, Wire
 
 WINDOW_S = 900
@@ -27,6 +28,7 @@ def outcomes(folder: Path, homes: int, windows: int, worst: bool, away_windows: 
 
     It returns in its turn after 20 windows, which is too late to help.
     """
+    share_checks(2 * homes)
     wire, rng = Wire(folder, homes, heartbeat_s=450), Random(seed)
     absent = deque(rng.sample(list(wire.members), homes // 5))
     wire.offline |= set(absent)

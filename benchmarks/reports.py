@@ -3,21 +3,22 @@
 import asyncio
 import socket
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
-from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
 from aggregator.service.collection.history import WindowOutcome
 from aggregator.service.runner import Service
-from benchmarks.measuring import Row, seconds_of
+from benchmarks.measuring import Row
 from common.clock import ManualClock
 from common.network.mqtt import Message
+from common.protocol.noise import DEFAULT_NOISE
 from tests.support.brokers import Broker, until
-from tests.support.wire import Wire
+from tests.support.wire import FIRST_WINDOW, Wire
 
 HOMES = 4800
 WINDOWS = 5
@@ -94,27 +95,45 @@ def _queue(port: int, messages: list[Message]) -> None:
 
 
 def home(folder: Path) -> Iterator[Row]:
-    """From the roster's bytes to the report's, for one home of 24. Its first report also checks every certificate."""
-    wire = Wire(folder / "cohort", 24)
-    member, ours, peer = wire.members["h0000"], [], []
-    key, others = X25519PrivateKey.generate(), [X25519PrivateKey.generate().public_key() for _ in range(23)]
+    """All of one home's work for a window, from the roll call's bytes to the report's, in a cohort of 24.
 
-    def time_rosters(message: Message) -> list[Message]:
-        if message.topic.endswith("/roster"):
-            ours.append(seconds_of(lambda: member.receive(wire.now, message), time.process_time))
-            peer.append(seconds_of(lambda: [key.exchange(other) for other in others], time.process_time))
-        return [message]
-
-    wire.tamper = time_rosters
-    wire.advance(86_400, step_s=60)
-    wire.close()
-    report_s, exchanges_s = median(ours), median(peer)
-    what = "a home's CPU for a report, against 23 X25519 exchanges"
-    yield Row(what, f"{report_s * 1e3:.2f} ms", f"{exchanges_s * 1e3:.2f} ms", report_s / exchanges_s, 2)
+    The two versions take turns. Version 1 runs the released steps. A first report also checks every certificate.
+    """
+    wire, old = Wire(folder / "noisy", 24, noise=DEFAULT_NOISE), Wire(folder / "exact", 24, old=24)
+    ours, released = _time_reports(wire), _time_reports(old)
+    for _ in range(96):
+        for each in (wire, old):
+            each.advance(900, step_s=60)
+    for each in (wire, old):
+        each.close()
+    report_s, released_s = median(ours.values()), median(released.values())
+    what = "a home's CPU for a report, against version 1"
+    yield Row(what, f"{report_s * 1e3:.2f} ms", f"{released_s * 1e3:.2f} ms", report_s / released_s, 3)
+    roster, old_roster = (len(each.seen("roster")[-1].payload) for each in (wire, old))
+    yield Row("a roster's bytes, against version 1", f"{roster:,}", f"{old_roster:,}", roster / old_roster, 1)
 
     # A packet has 3 bytes of header, 2 for the topic's length and 2 for its id, and its acknowledgement has 4.
     sizes = [(m.topic.split("/")[3:5], len(m.topic) + len(m.payload) + 11) for m in wire.traffic]
     up = sum(size for route, size in sizes if route == ["from", "h0000"])
     down = sum(size for route, size in sizes if route[0] in ("all", "cohort") or route == ["to", "h0000"])
-    print(f"A home's first report takes {ours[0] * 1e3:.1f} ms. In a day it sends {up / 1e3:.0f} kB of MQTT", end=" ")
+    print(
+        f"A home's first report takes {ours[FIRST_WINDOW] * 1e3:.1f} ms. In a day it sends {up / 1e3:.0f} kB of MQTT",
+        end=" ",
+    )
     print(f"and receives {down / 1e3:.0f} kB.")
+
+
+def _time_reports(wire: Wire) -> dict[int, float]:
+    """Fills, as the wire runs, with the CPU seconds that one home spends on each window."""
+    member, seconds = wire.members["h0000"], defaultdict(float)
+    receive = member.receive
+
+    def timed(now: float, message: Message) -> list[Message]:
+        began = time.process_time()
+        answers = receive(now, message)
+        if message.topic.endswith(("/roll-call", "/certificates", "/roster")):
+            seconds[int(now // 900) - 1] += time.process_time() - began
+        return answers
+
+    member.receive = timed
+    return seconds

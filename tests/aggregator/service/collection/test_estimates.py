@@ -1,11 +1,13 @@
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from aggregator.service.collection.estimates import slot_powers, window_power
-from aggregator.service.collection.history import Window
+from aggregator.service.collection.history import NoisyTotal, Window
 from common.control.law import grid_share
 
 
@@ -33,3 +35,23 @@ def test_what_the_service_did_not_see_stays_unknown():
     powers = [(power.load_kw, power.import_kw) for power in slot_powers(window)]
     assert powers == [(None, None), (40.0, None), (None, 0.0), (80.0, 30.0)]
     assert window_power(window) == (85.0, 0.5, 30.0, None, None)
+
+
+def noisy_window(load_kw, wind_kw, noise_kw):
+    allowance = min(1.0, wind_kw / 100.0)
+    noisy = NoisyTotal(1, 20, 100.0, load_kw, noise_kw**2, 0.0, 0.0)
+    return window_of([allowance], [wind_kw], [load_kw * (1 - allowance)])._replace(noisy=noisy)
+
+
+def test_a_noisy_load_is_not_clipped_and_is_known_at_any_allowance():
+    assert window_power(noisy_window(-7.0, 0.0, 10.0))[2:] == (-7.0, -7.0, -7.0)
+    assert window_power(noisy_window(120.0, 0.0, 10.0)).load_kw == 120.0
+    assert window_power(noisy_window(40.0, 150.0, 10.0))[2:] == (0.0, 40.0, 0.0)
+
+
+def test_noise_does_not_bias_the_total_import_though_it_would_bias_a_plain_maximum():
+    loads, noises = np.linspace(10, 70, 61), 8.0 * stats.norm.ppf(np.arange(0.5, 100) / 100)
+    truth = np.maximum(0.0, loads - 40.0).mean()
+    estimates = [window_power(noisy_window(load + noise, 40.0, 8.0)).import_kw for load in loads for noise in noises]
+    assert np.mean(estimates) == pytest.approx(truth, rel=0.002)
+    assert np.maximum(0.0, loads[:, None] + noises - 40.0).mean() > 1.06 * truth
