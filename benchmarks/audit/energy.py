@@ -37,7 +37,7 @@ def report(path: Path | None, noise: float, seed: int) -> dict[str, bool]:
     errors = np.abs(reported / (rated_kw @ ran) - 1)
     within = float(np.mean(errors <= TOLERANCE))
     print(
-        f"A day's energy for {HOMES} homes in {len(cohorts)} cohorts, over {days} days, is within {TOLERANCE:.0%} of the "
-        f"truth on {within:.1%} of days, and within {np.quantile(errors, 0.9):.1%} on nine days in ten.\n"
+        f"A day's energy for {HOMES} homes in {len(cohorts)} cohorts, over {days} days, is within {TOLERANCE:.0%} of "
+        f"the truth on {within:.1%} of days, and within {np.quantile(errors, 0.9):.1%} on nine days in ten.\n"
     )
     return {f"a day's energy is within {TOLERANCE:.0%} on nine days in ten": within >= 0.9}

@@ -27,7 +27,7 @@ from tests.support.peers import Peer, is_let_in
 BASE_IMAGE = os.environ.get("ZWIND_BASE_IMAGE")
 SERVICES = yaml.safe_load((ROOT / "deploy" / "compose.yaml").read_text())["services"]
 
-pytestmark = pytest.mark.timeout(900)
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,10 @@ from tests.support.commands import run
 from tests.support.deployed import NATS, NATS_HOSTS, SERVE_ENV, Books, Homes, nats_node, service
 from tests.support.peers import Peer, is_let_in
 
-pytestmark = pytest.mark.skipif(not NATS or sys.platform != "linux", reason="needs nats-server, on Linux")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not NATS or sys.platform != "linux", reason="needs nats-server, on Linux"),
+]
 
 
 def test_a_cluster_carries_on_without_the_node_that_the_aggregator_used(tmp_path):

@@ -2,10 +2,13 @@
 
 import json
 import subprocess
+import time
 from contextlib import ExitStack
 
 import pytest
 
+from aggregator.service.collection import history
+from aggregator.service.site.folder import Site
 from tests.support.brokers import wait_until
 from tests.support.commands import BIN
 from tests.support.deployed import SCENARIO, SERVE_ENV
@@ -45,3 +48,39 @@ def test_homes_are_guided_and_summed_across_releases(released, released_bin, bro
         wait_until(summed, "three sums of all the homes", 120)
         fleet.terminate()
         assert json.loads(fleet.communicate(timeout=30)[0])["guided"] == HOMES
+
+
+@pytest.mark.slow
+def test_a_released_site_moves_to_version_2_with_no_new_enrolment(released_bin, broker, tmp_path):
+    """The release makes the site and enrols two streets. Then the service is upgraded, and then one street by one."""
+    (tmp_path / "scenario.toml").write_text(SCENARIO)
+    street = ["simulate", "scenario.toml", "--homes", str(HOMES), "--prefix"]
+    call(released_bin / "zwind", "init", "--broker", broker.url, "--slot-s", 1, "--slots", 2, cwd=tmp_path)
+    for prefix in "ab":
+        call(released_bin / "zwind-thermostat", *street, prefix, "--prepare", cwd=tmp_path)
+    call(released_bin / "zwind", "enroll", "fleet", cwd=tmp_path)
+
+    def summed(exact_homes):
+        time.sleep(0.2)
+        with Site(tmp_path / "site").open_store() as store:
+            recent = history.read_windows(store, (history.last_window(store) or 0) - 2)
+            return any(
+                each.homes_summed == 2 * HOMES == exact_homes + (each.noisy.homes if each.noisy else 0)
+                for each in recent
+            )
+
+    with ExitStack() as stack:
+
+        def start(*command):
+            process = subprocess.Popen(command, cwd=tmp_path, env=ELSEWHERE | SERVE_ENV, stdout=subprocess.DEVNULL)
+            stack.callback(stack.enter_context(process).terminate)
+            return process
+
+        old = {prefix: start(released_bin / "zwind-thermostat", *street, prefix) for prefix in "ab"}
+        start(BIN / "zwind", "serve")
+        wait_until(lambda: summed(2 * HOMES), "exact sums of all the homes", 120)
+        for prefix, left in (("a", HOMES), ("b", 0)):
+            old[prefix].terminate()
+            old[prefix].wait(30)
+            start(BIN / "zwind-thermostat", *street, prefix)
+            wait_until(lambda left=left: summed(left), f"sums of all the homes, {left} of them exact", 120)

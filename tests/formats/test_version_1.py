@@ -1,9 +1,6 @@
 """Files as version 1 of each format wrote them. They are never edited: a new version gets a folder of its own."""
 
 import json
-import sqlite3
-import zipfile
-from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -11,10 +8,8 @@ import pytest
 import zwind
 from aggregator.service.aggregator import Aggregator
 from aggregator.service.collection import history
-from aggregator.service.deployment.backup import restore
 from aggregator.service.enrolment.registrar import enrol_files
-from aggregator.service.site.folder import Site
-from common.protocol.keys import encode
+from tests.support.formats import converse, key_file, restored_site
 from tests.support.wire import FIRST_WINDOW, START, SetWind
 from thermostat.config import load_config
 from thermostat.overrides import load_overrides
@@ -23,25 +18,10 @@ from thermostat.site.identity import load_member
 OLD = Path(__file__).with_name("1")
 
 
-def key_file(role, number, **rest):
-    """The site's seeds were the bytes 1, 2, 3 and so on, so that no key need be kept here."""
-    return json.dumps({"version": 1, "role": role, "seed": encode(bytes([number]) * 32), **rest})
-
-
 @pytest.fixture
 def site(tmp_path):
     """A backup, restored: eight homes, one complete window, and one that waits for the report of h0000."""
-    with closing(sqlite3.connect(tmp_path / "old.db")) as database:
-        database.executescript((OLD / "zwind.sql").read_text())
-    certificate = json.loads((OLD / "h0000.enrolment.json").read_text())["aggregator"]
-    with zipfile.ZipFile(tmp_path / "backup.zip", "w") as backup:
-        backup.writestr("backup.json", json.dumps({"format": "zwind-backup", "version": 1, "site": "test"}))
-        backup.write(tmp_path / "old.db", "data/zwind.db")
-        backup.write(OLD / "zwind.toml", "zwind.toml")
-        backup.writestr("registrar/registrar.key", key_file("registrar", 1))
-        backup.writestr("data/aggregator.key", key_file("aggregator", 2, certificate=certificate))
-    restore(tmp_path / "backup.zip", Site(tmp_path / "site"))
-    return Site(tmp_path / "site")
+    return restored_site(OLD, tmp_path)
 
 
 def test_an_old_site_and_an_old_home_carry_on_where_they_stopped(site, tmp_path, caplog):
@@ -53,16 +33,24 @@ def test_an_old_site_and_an_old_home_carry_on_where_they_stopped(site, tmp_path,
         assert complete.grid_kw == pytest.approx([0] + [30] * 14)
         assert (waiting.outcome, len(waiting.roster)) == ("open", 8)
         aggregator = Aggregator(site, store, SetWind(), now)
-        messages = aggregator.tick(now, online=False) + aggregator.repeat(now)
-        while messages:
-            message = messages.pop(0)
-            messages += (aggregator if "/from/" in message.topic else member).receive(now, message)
+        converse(aggregator, member, now)
     assert site.settings.name == "Old site"
     assert aggregator.accepted["report"]
     assert "other roster" not in aggregator.refused
     assert member.guidance(now) is not None
     assert list(member.ledger.answered) == [FIRST_WINDOW, FIRST_WINDOW + 1]
     assert "learning starts again" not in caplog.text
+
+
+def test_a_window_that_an_old_ledger_has_measured_is_still_reported(site, tmp_path):
+    ledger = json.loads((OLD / "ledger.json").read_text())
+    answer = ledger["answered"].pop(str(FIRST_WINDOW + 1))
+    (tmp_path / "ledger.json").write_text(json.dumps(ledger | {"measured": {answer["window"]: [1] * 16}}))
+    (tmp_path / "home.key").write_text(key_file("home", 3))
+    member = load_member(tmp_path / "home.key", OLD / "h0000.enrolment.json", tmp_path / "ledger.json")
+    with site.open_store() as store:
+        converse(Aggregator(site, store, SetWind(), START + 1810), member, START + 1810)
+    assert member.ledger.answered[answer["window"]].roster == answer["roster"]
 
 
 def test_an_old_request_gets_the_same_certificate(site, tmp_path):

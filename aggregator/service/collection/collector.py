@@ -234,11 +234,12 @@ class Collector:
         fleet = self._fleet
         if not homes or entry.roster is None or entry.roster.protocol == 1:
             return []
-        cohort = set(fleet.cohorts.get(entry.cohort, ()))
-        payload = fleet.certificates(cohort if cohort >= set(entry.members) else fleet.homes.keys() & entry.members)
+        if not entry.certificates:
+            cohort, members = set(fleet.cohorts.get(entry.cohort, ())), fleet.homes.keys() & entry.members
+            entry.certificates = fleet.certificates(max(cohort, members))
         if singly or 2 * len(homes) < len(entry.members):
-            return [Message(fleet.topics.to_home(home, Certificates.kind), payload) for home in homes]
-        return fleet.to_cohort(entry.cohort, Certificates.kind, payload)
+            return [Message(fleet.topics.to_home(home, Certificates.kind), entry.certificates) for home in homes]
+        return fleet.to_cohort(entry.cohort, Certificates.kind, entry.certificates)
 
     def _all_rounds(self) -> list[CohortRound]:
         return [entry for rounds in self._rounds.values() for entry in rounds.values()]

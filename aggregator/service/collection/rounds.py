@@ -14,7 +14,7 @@ from common.protocol.noise import UNIT, is_possible
 
 @dataclass(slots=True, eq=False)
 class CohortRound:
-    """`asked_at` is when the roster last went to the whole cohort."""
+    """`asked_at` is when the roster last went to the whole cohort. `certificates` is made when first needed."""
 
     window: int
     cohort: int
@@ -23,6 +23,7 @@ class CohortRound:
     present: dict[str, Present] = field(default_factory=dict)
     roster: StoredRoster | None = None
     announcement: bytes = b""
+    certificates: bytes = b""
     asked_at: float = 0.0
     reports: dict[str, bytes] = field(default_factory=dict)
 
@@ -66,7 +67,7 @@ class CohortRound:
 
         That member will never report, and the others must not be shown a second roster.
         """
-        self.roster, self.asked_at = roster, now
+        self.roster, self.certificates, self.asked_at = roster, b"", now
         self.present.clear()
         if not all(home in fleet.homes for home in roster.members):
             return False

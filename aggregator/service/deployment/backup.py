@@ -10,7 +10,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -84,7 +84,12 @@ def _small_files(site: Site) -> list[Path]:
     settings = site.settings
     files = [site.settings_path, site.key_path, site.registrar_path, site.wind_login_path]
     files += [*site.secrets_folder.glob("[!.]*"), *site.broker_folder.glob("[!.]*")]
-    for named in (settings.ca_file, settings.wind.file if isinstance(settings.wind, ReplayedWind) else None):
+    wind_files: list[Path] = []
+    if isinstance(settings.wind, ReplayedWind):
+        # A wind file that has gone must not stop a backup of the rest.
+        with suppress(InputError):
+            wind_files += settings.wind.paths()
+    for named in (settings.ca_file, *wind_files):
         if named and named.resolve().is_relative_to(site.folder.resolve()):
             files.append(site.folder / named.resolve().relative_to(site.folder.resolve()))
     return [file for file in files if file.is_file()]

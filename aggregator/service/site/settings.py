@@ -13,7 +13,7 @@ from common.network.mqtt import Broker
 from common.protocol.enrolment import BrokerUrl
 from common.protocol.messages import DEFAULT_TTL_S
 from common.protocol.noise import DEFAULT_DISCOMFORT_CLIP, DEFAULT_NOISE, MAX_NOISE
-from common.readers.documents import Section, explain, read_toml
+from common.readers.documents import Section, explain, in_any_case, read_toml
 from common.readers.text import read_text
 from common.scenario.schema import CostWeights, MarkovWind, RecordedWind
 
@@ -140,8 +140,9 @@ def load_settings(path: Path, secrets_folder: Path) -> SiteSettings:
         # Each kind of wind has keys of its own, so the file's must not be mixed into another kind.
         data.pop("wind", None)
     folders = [secrets_folder, Path(os.environ.get("ZWIND_SECRETS_DIR", "/run/secrets"))]
+    folders = [folder for folder in folders if folder.is_dir()]
     try:
-        settings = SiteSettings(_secrets_dir=[folder for folder in folders if folder.is_dir()] or None, **data)
+        settings = in_any_case(lambda keys: SiteSettings(_secrets_dir=folders or None, **keys), data)
     except ValidationError as error:
         raise InputError(explain(error, f"{path}, or a ZWIND_ variable", data)) from None
     except SettingsError as error:
@@ -149,5 +150,5 @@ def load_settings(path: Path, secrets_folder: Path) -> SiteSettings:
     if settings.ca_file:
         settings.ca_file = path.parent / settings.ca_file
     if isinstance(settings.wind, ReplayedWind):
-        settings.wind = settings.wind.model_copy(update={"file": path.parent / settings.wind.file})
+        settings.wind = settings.wind.in_folder(path.parent)
     return settings

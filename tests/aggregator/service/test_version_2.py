@@ -182,14 +182,20 @@ def test_a_cohort_holds_one_kind_of_load(make_wire):
 def test_an_ordinary_cohort_has_no_guidance_keeps_reporting_and_is_recorded_as_such(make_wire):
     wire = make_wire(homes=24, cohort_size=12)
     (chosen, names), (other, _) = wire.aggregator.fleet.cohorts.items()
+
+    def unguided_each_minute():
+        for _ in range(30):
+            wire.advance(60)
+            yield {name for name, member in wire.members.items() if member.guidance(wire.now) is None}
+
+    assert all(member.guidance(wire.now) for member in wire.members.values())
     set_ordinary(wire.store, [chosen])
-    wire.advance(1800)
-    assert {name for name, member in wire.members.items() if member.guidance(wire.now) is None} == set(names)
+    unguided = list(unguided_each_minute())
+    assert set() < unguided[5] < unguided[-1] == set(names)
     wire.restart()
     assert sum(home.ordinary for home in read_homes(wire.store).values()) == 12
     set_ordinary(wire.store, [])
-    wire.advance(1800)
-    assert all(member.guidance(wire.now) for member in wire.members.values())
+    assert list(unguided_each_minute())[-1] == set()
     modes = {
         cohort: [row.mode for row in wire.rows() if row.cohort == cohort and row.grid_kw] for cohort in (chosen, other)
     }

@@ -245,7 +245,7 @@ def test_rotated_keys_are_saved_at_once(pi):
 
     asyncio.run(scene())
     assert not [message for message in pi.wire.seen("present") if "/pi/" in message.topic]
-    assert read_ledger(pi.card / "ledger.json").aggregator.serial == 2
+    assert read_ledger(pi.card / "ledger.json").aggregator == pi.wire.site.read_keys().certificate
 
 
 def test_losing_the_ledger_does_not_bring_exact_sums_back(pi):

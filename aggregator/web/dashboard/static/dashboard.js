@@ -71,7 +71,7 @@ function showTiles() {
     const isOld = (status.time ?? seconds()) - last.end > 12 * 3600;
     const when = `${(isOld ? dateAndTime : timeOfDay)(last.end - status.window_s)}–${timeOfDay(last.end)}`;
     const scaled = last.homes_summed < last.homes ? `, scaled up from ${counted(last.homes_summed, "home")}` : "";
-    const bound = last.import_noise_kw ? `noise ±${power(2 * last.import_noise_kw, unit)}` : `at most ${power(last.grid_kw, unit)}`;
+    const bound = last.load_noise_kw ? `noise ±${power(2 * (last.import_noise_kw ?? last.load_noise_kw), unit)}` : `at most ${power(last.grid_kw, unit)}`;
     const noise = last.discomfort_noise ? `, noise ±${fixed(2 * last.discomfort_noise, 3)}` : "";
     tile("import", power(last.import_kw, unit), unit.name, `${when}, ${bound}\u00a0${unit.name}${scaled}`);
     tile("discomfort", fixed(status.discomfort, 3), "°C²", `${when}, per home${noise}`);

@@ -52,3 +52,13 @@ def lived(tmp_path_factory):
 def lived_client(lived):
     with dashboard_of(lived) as client:
         yield client
+
+
+@pytest.fixture(scope="module")
+def noisy_client(tmp_path_factory):
+    """8 homes of 5 kW at rest and without wind, after 24 windows whose sums are noise of σ = 2 alone."""
+    wire = Wire(tmp_path_factory.mktemp("noisy"), homes=8, noise=2, token=TOKEN)
+    wire.advance(24 * 900, 60)
+    with dashboard_of(wire) as client:
+        yield client
+    wire.close()

@@ -40,6 +40,19 @@ def test_a_part_of_the_fleet_is_scaled_up_and_marked_and_a_missing_sum_stays_mis
     assert missing["wind_kw"] == 30
 
 
+def test_noise_is_stated_and_never_clipped_and_shrinks_in_a_mean(noisy_client, monkeypatch):
+    points, rows = noisy_client.get("api/v1/history").json()["points"], table(noisy_client, "windows.csv")
+    assert {(point["load_noise_kw"], point["discomfort_noise"]) for point in points} == {(10.0, 1.0)}
+    for key in ("load_kw", "import_kw", "grid_kw", "discomfort"):
+        assert min(point[key] for point in points) < 0
+        assert [float(row[key]) for row in rows] == pytest.approx([point[key] for point in points])
+    assert (rows[0]["load_noise_kw"], table(noisy_client, "cohorts.csv")[0]["noise"]) == ("10", "2")
+    assert samples(noisy_client)["zwind_load_noise_watts",] == 10_000
+    monkeypatch.setattr(series, "MAX_POINTS", 7)
+    means = noisy_client.get("api/v1/history").json()["points"]
+    assert [point["load_noise_kw"] for point in means] == pytest.approx([5.0] * 6)
+
+
 def test_status_names_the_last_sum_and_its_basis(lived, lived_client):
     status = lived_client.get("api/v1/status").json()
     assert (status["name"], status["homes_online"], status["plan"], status["windows_pending"]) == (MARKUP, 24, 3, 2)

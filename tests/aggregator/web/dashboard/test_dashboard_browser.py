@@ -71,6 +71,17 @@ def test_it_shows_the_fleet_at_both_widths_with_markup_as_text_and_nothing_from_
     )
 
 
+def test_noise_is_a_band_that_the_axes_do_not_cut_at_zero(page, noisy_client):
+    page.goto(str(noisy_client.base_url))
+    expect(page.locator(".chart .cartesianlayer")).to_have_count(7)
+    expect(page.locator("#import")).to_contain_text("noise ±20.0")
+    for chart, name, width in (("import-chart", "Import", 20), ("discomfort-chart", "Discomfort", 2)):
+        traces = {each.get("name"): each["y"] for each in page.evaluate(f"document.getElementById('{chart}').data")}
+        lowest = min(value for value in traces["Noise"] if value is not None)
+        assert lowest == pytest.approx(min(traces[name]) - width)
+        assert page.evaluate(f"document.getElementById('{chart}').layout.yaxis.range[0]") <= lowest < 0
+
+
 def test_actions_ask_first_and_need_the_token_once(plain_page, wire):
     page = plain_page
     add_plans(wire, "exact")
