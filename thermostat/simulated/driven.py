@@ -53,7 +53,7 @@ class _Driven:
         outdoor, step_s = float(fleet.conditions.outdoor[self._step]), fleet.conditions.step_s
         load, starts, records = 0.0, 0, []
         for house in fleet.houses:
-            was_on = house.controller.on
+            was_on = house.running
             on = house.step(now, self._step, outdoor, step_s)
             load += on * house.rated_power
             starts += on and not was_on

@@ -11,13 +11,13 @@ from typing import Self
 from common.clock import Clock
 from common.network.mqtt import Broker
 from common.network.sockets import allow_connections
-from common.protocol.enrolment import ENROLMENT_SUFFIX, REQUEST_SUFFIX
+from common.protocol.enrolment import DEFAULT_LOAD, ENROLMENT_SUFFIX, REQUEST_SUFFIX
 from common.protocol.keys import share_checks
 from common.protocol.noise import DEFAULT_NOISE
 from common.scenario.conditions import draw_conditions
 from common.scenario.homes import draw_homes
 from common.scenario.schema import Scenario
-from thermostat.simulated.house import House
+from thermostat.simulated.house import SimulatedHome, simulated_home
 from thermostat.site.identity import load_member, request_enrolment
 from thermostat.site.link import SiteLink
 from thermostat.site.privacy import PrivacyLimits
@@ -44,7 +44,7 @@ class SimulatedFleet:
         share_checks(2 * homes + 100)
         self.conditions = draw_conditions(scenario, homes, seed, days=days)
         self.names = [f"{prefix}-{index:05}" for index in range(homes)]
-        self.houses: list[House] = []
+        self.houses: list[SimulatedHome] = []
         self.links: list[SiteLink] = []
         self._homes, self._folder, self._rng = draw_homes(scenario, homes, seed), folder, Random(seed)
         self.seed, self._limits = seed, PrivacyLimits(noise=noise, min_slot_s=1)
@@ -59,9 +59,11 @@ class SimulatedFleet:
     def request(self) -> None:
         """Make the keys and the enrolment requests that are not there yet."""
         self._folder.mkdir(parents=True, exist_ok=True)
-        for name, rated_power in zip(self.names, self._homes.rated_power.tolist(), strict=True):
+        for name, rated_power, kind in zip(self.names, self._homes.rated_power.tolist(), self._homes.kind, strict=True):
             if not self._path(name, REQUEST_SUFFIX).exists():
-                request_enrolment(self._path(name, ".key"), self._path(name, REQUEST_SUFFIX), name, rated_power)
+                is_tank = self.conditions.kinds[kind].scenario.load.kind == "tank"
+                files = self._path(name, ".key"), self._path(name, REQUEST_SUFFIX)
+                request_enrolment(*files, name, rated_power, "water-heater" if is_tank else DEFAULT_LOAD)
 
     @property
     def unenrolled(self) -> int:
@@ -76,7 +78,9 @@ class SimulatedFleet:
             member = load_member(*files, limits=self._limits, entropy=entropy)
             own = member.enrolment.broker
             broker = Broker([broker_url], own.username, own.password, own.ca_pem) if broker_url else own
-            self.houses.append(House(member, self.conditions, self._homes, index, clock.monotonic(), self._rng))
+            self.houses.append(
+                simulated_home(member, self.conditions, self._homes, index, clock.monotonic(), self._rng)
+            )
             self.links.append(await self._stack.enter_async_context(SiteLink(member, clock, broker=broker, history=0)))
             # Homes that are up must be served meanwhile, or their hellos would go stale.
             await asyncio.sleep(0)

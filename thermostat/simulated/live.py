@@ -36,7 +36,7 @@ async def _run(fleet: SimulatedFleet, broker_url: str | None, seconds: float | N
         step = int((time.time() - conditions.start_epoch_s) // conditions.step_s) % conditions.steps
         outdoor = float(conditions.outdoor[step])
         for index, (house, link) in enumerate(zip(fleet.houses, fleet.links, strict=True)):
-            was_on = house.controller.on
+            was_on = house.running
             summary["starts"] += house.step(time.monotonic(), step, outdoor, step_s) and not was_on
             summary["max_discomfort"] = max(summary["max_discomfort"], house.controller.discomfort)
             link.tick()
