@@ -76,13 +76,13 @@ def load_noise_kw(window: Window) -> float:
 
 
 def window_noise(window: Window, power: Power) -> SumNoise:
-    """For the window's `power`. Noise in the load reaches the import only as far as the load exceeds the wind."""
+    """For the window's `power`. The load's variance reaches the import by the chance that load exceeds wind."""
     if window.discomfort is None:
         return SumNoise(None, None, None)
     load_kw = load_noise_kw(window)
     import_kw = None if power.import_kw is None else load_kw
     if import_kw and power.load_kw is not None and power.wind_kw:
-        import_kw *= _chance_above((power.load_kw - power.wind_kw) / load_kw)
+        import_kw *= math.sqrt(_chance_above((power.load_kw - power.wind_kw) / load_kw))
     discomfort = math.sqrt(window.noisy.discomfort_variance) / window.homes_summed if window.noisy else 0.0
     return SumNoise(None if power.load_kw is None else load_kw, import_kw, discomfort)
 

@@ -84,7 +84,7 @@ def test_a_home_keeps_to_its_own_least_roster(wire):
 
 def test_forged_replayed_retained_and_old_signals_are_refused(wire):
     windy = wire.seen("signal")[-1]
-    assert wire.members[HOME].guidance(wire.now) == Guidance(0.5, 0.5, 0.0)
+    assert wire.members[HOME].guidance(wire.now) == Guidance(0.5, 1.0, 0.0)
     wire.wind.kw = 0.0
     wire.advance(60)
     fresh = Signal(sequence=2**52, time=wire.now, ttl_s=900, allowance=1.0)

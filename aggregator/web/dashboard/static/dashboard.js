@@ -114,7 +114,7 @@ async function showHistory(history) {
   const scaled = settled.filter((point) => point.scaled).length, gaps = settled.filter((point) => point.grid_kw === null).length;
   fill(element("step"), `${duration(stepS)} means`);
   fill(element("basis"),
-    points.some((point) => point.load_noise_kw) ? "Homes add noise to their sums. The bands hold the truth 19 times in 20. " : "",
+    points.some((point) => point.load_noise_kw) ? "Homes add noise to their sums. The bands hold the truth about 19 times in 20. " : "",
     status.homes_exact ? `${counted(status.homes_exact, "home")} on version 1 of the protocol, with exact sums. ` : "",
     scaled ? `${figure(scaled)} of ${counted(points.length, "point")} scaled up from the complete cohorts. ` : "",
     gaps ? `${counted(gaps, "point")} without a sum left blank.` : "");

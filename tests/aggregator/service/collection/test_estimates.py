@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from aggregator.service.collection.estimates import slot_powers, window_power
+from aggregator.service.collection.estimates import slot_powers, window_noise, window_power
 from aggregator.service.collection.history import NoisyTotal, Window
 from common.control.law import grid_share
 
@@ -55,3 +55,11 @@ def test_noise_does_not_bias_the_total_import_though_it_would_bias_a_plain_maxim
     estimates = [window_power(noisy_window(load + noise, 40.0, 8.0)).import_kw for load in loads for noise in noises]
     assert np.mean(estimates) == pytest.approx(truth, rel=0.002)
     assert np.maximum(0.0, loads[:, None] + noises - 40.0).mean() > 1.06 * truth
+
+
+@pytest.mark.parametrize("load_kw", [10, 35, 40, 44, 48, 56, 80])
+def test_twice_the_imports_noise_holds_the_truth_about_19_times_in_20(load_kw):
+    windows = [noisy_window(load_kw + noise, 40.0, 8.0) for noise in 8.0 * stats.norm.ppf(np.arange(0.5, 200) / 200)]
+    errors = [abs(window_power(each).import_kw - max(0, load_kw - 40)) for each in windows]
+    bands = [2 * window_noise(each, window_power(each)).import_noise_kw for each in windows]
+    assert np.mean(np.less_equal(errors, bands)) >= 0.89
