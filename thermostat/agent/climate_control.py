@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Callable
 from random import Random
 from typing import Any, Self
@@ -19,12 +20,14 @@ from thermostat.config import Config
 from thermostat.controller import Learnt
 from thermostat.overrides import Overrides
 from thermostat.status import Status
-from thermostat.storage import StateWriter, load_state
+from thermostat.storage import RETRY_S, StateWriter, load_state
 
 log = logging.getLogger(__name__)
 
 GIVE_BACK_S = 6.0
 """Docker kills a container ten seconds after asking it to stop."""
+
+_LEAVES_ALONE = "zwind leaves the set point alone"
 
 
 class ClimateControl:
@@ -45,10 +48,12 @@ class ClimateControl:
             left, self._damage = MovedSetPoint(), f"{error} Check that the thermostat's set point is your own"
         self.preferences = self.home = ClimateHome(config, clock.monotonic(), rng, overrides, learnt, left)
         self._steering = self.home.steering
-        self._writer = StateWriter(config.set_point_path, self._steering.record, "zwind leaves the set point alone")
+        self._writer = StateWriter(config.set_point_path, self._steering.record, _LEAVES_ALONE)
         names = [name for name in (self._relay.entity, self._relay.power_entity) if name]
         endpoint = Endpoint(self._relay.url, read_token(config.token_path), read_authority(self._relay.ca_file))
         self.link = EntityLink(endpoint, names, self._hear)
+        self._unsaved: str | None = None
+        self._save_again_at = -math.inf
         self._sender: asyncio.Task[None] | None = None
 
     async def __aenter__(self) -> Self:
@@ -114,13 +119,21 @@ class ClimateControl:
         if self._is_sending:
             return
         self._writer.keep(self._steering.record, now)
-        if move := self._steering.command(now, wanted_c):
+        if move := self._steering.command(now, wanted_c if now >= self._save_again_at else None):
             self._sender = asyncio.create_task(self._send(move))
+
+    async def _save_way_back(self) -> bool:
+        if await self._writer.flush(self._steering.record):
+            self._unsaved = None
+        else:
+            self._unsaved = self._writer.problem or f"the disk is too slow, so {_LEAVES_ALONE}"
+            self._save_again_at = self._clock.monotonic() + RETRY_S
+        return self._unsaved is None
 
     async def _send(self, move: Move) -> None:
         steering = self._steering
         # The way back is on the disk before the set point leaves the householder's, so no crash can lose it.
-        is_safe = move.gives_back or await self._writer.flush(steering.record)
+        is_safe = move.gives_back or await self._save_way_back()
         climate = steering.climate
         if not is_safe or move.overtaken or climate is None or climate.target_c is None:
             steering.withdraw(move)
@@ -148,7 +161,7 @@ class ClimateControl:
             found = {"home assistant": self.link.problem if self.link.has_tried else None}
         else:
             found = self.home.alarms()
-        return found | {"disk": self._writer.problem, "set point": self._damage}
+        return found | {"disk": self._unsaved or self._writer.problem, "set point": self._damage}
 
     def status(self, now: float) -> Status:
         return self.home.status(now)

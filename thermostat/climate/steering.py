@@ -224,8 +224,9 @@ class Steering:
             self._failed(now, move, error)
 
     def withdraw(self, move: Move) -> None:
-        """The move was never sent."""
+        """The latest move was never sent."""
         self._moves = [kept for kept in self._moves if kept is not move]
+        self._sent_at.pop()
 
     @property
     def _awaited(self) -> Move | None:

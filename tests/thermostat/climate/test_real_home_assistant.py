@@ -188,7 +188,7 @@ async def test_a_refused_call_raises_an_alarm_and_is_not_hammered(core, tmp_path
 async def test_a_set_point_is_never_moved_unless_the_way_back_is_on_the_disk(core, tmp_path):
     async with Steered(core, tmp_path) as home:
         (tmp_path / "set-point.json").mkdir()
-        await home.run(3600)
+        assert (await home.run(3600))["climate"]["commands"] <= 1
         assert "leaves the set point alone" in home.alarms["disk"]
         assert core.entity(HALL)["temperature"] == 24
 
