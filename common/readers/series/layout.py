@@ -100,6 +100,10 @@ class Table:
         return np.array(numbers, np.int64), cells
 
 
+def totals_left_out(rows: Sequence[int]) -> str:
+    return f"left out {len(rows)} row(s) of totals or the like, the first at row {rows[0]}"
+
+
 def find_table(grid: CellGrid, header_row: int | None) -> Table:
     """`header_row` is the user's word on where the header is; 0 says that there is none."""
     head = _head(grid, header_row or 0)

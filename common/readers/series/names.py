@@ -45,7 +45,10 @@ def matches(wanted: str, names: Sequence[str], stems: Mapping[int, str] | None =
 
 def whole_matches(wanted: str, names: Sequence[str], stems: Mapping[int, str] | None = None) -> list[int]:
     """The names that are `wanted`, or are so without their unit. `stems` are names without the header rows below."""
-    shorter = [(stems or {}).get(index) or _QUALIFIERS.sub("", name) for index, name in enumerate(names)]
+    shorter = [
+        (stems or {}).get(index) or _QUALIFIERS.sub("", unicodedata.normalize("NFKC", name))
+        for index, name in enumerate(names)
+    ]
     for candidates in (names, shorter):
         for key in (str.strip, label_key):
             if key(wanted) and (found := [index for index, name in enumerate(candidates) if key(name) == key(wanted)]):

@@ -14,7 +14,7 @@ from common.errors import InputError
 from common.readers.numerals import is_missing, is_number
 from common.readers.series.files import check_rows
 from common.readers.series.labels import Labels, read_labels
-from common.readers.series.layout import Table
+from common.readers.series.layout import Table, totals_left_out
 from common.readers.series.names import bullets, label_key, listing, words
 from common.readers.series.pieces import Piece, cannot_join, short_name
 from common.readers.series.selection import NoSuchColumnError, filter_text, names_a_device
@@ -89,6 +89,7 @@ def read_rows(pieces: Sequence[Piece], name: str, source: SeriesSource) -> Rows:
         own = [*table.grid.warnings, *table.warnings, *_check_untimed(cells, its_timed, source)]
         kept.append(cells.subset(its_timed))
         figures.append(_figures(kept[-1], source))
+        own += ["the column has no readings"] if np.isnan(figures[-1].values).all() else []
         warnings += [(table.grid.name, warning) for warning in (*own, *figures[-1].warnings)]
     described = pieces[0].part.describe(pieces[0].table)
     if not timed.any():
@@ -172,7 +173,7 @@ def _check_untimed(cells: _Cells, timed: Mask, source: SeriesSource) -> list[str
             problem = "its reading has no time" if is_missing(text) else f"cannot read {text[:60]!r} as a time"
             raise InputError(f"{table.grid.name}: row {cells.numbers[row]}: {problem}. {_time_remedy(timed, source)}.")
         totals.append(cells.numbers[row])
-    return [f"left out {len(totals)} row(s) of totals or the like, the first at row {totals[0]}"] if totals else []
+    return [totals_left_out(totals)] if totals else []
 
 
 def _time_remedy(timed: Mask, source: SeriesSource) -> str:

@@ -80,6 +80,7 @@ def _spellings() -> dict[str, Unit]:
 
 
 _UNITS = _spellings()
+_WIDE_FORMS = str.maketrans({"℃": "°C", "℉": "°F", "\uff08": "(", "\uff09": ")", "\uff3b": "[", "\uff3d": "]"})
 _BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _TOKEN = re.compile(r"(?:[^\W_]|[°%/^²])+")
 _GLUED = re.compile(r"(?:[a-z]{2}|^P)([kKMG]Wh?|Wh)$")
@@ -172,7 +173,7 @@ def units_in_text(text: str) -> list[Unit]:
 
 def _tidy(text: str) -> str:
     """One spelling for degrees and for watt hours."""
-    text = text.replace("℃", "°C").replace("℉", "°F")
+    text = text.translate(_WIDE_FORMS)
     text = re.sub(
         r"(?:Â?[°º˚\ufffd]|\b(?i:deg(?:rees?|rés?)?|grad(?:en|er|os|i)?)[ _.]) ?(?=(?:[CFKcfk]|[Cc]elsius)\b)",
         " °",

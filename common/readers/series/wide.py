@@ -6,11 +6,12 @@ from dataclasses import replace
 from itertools import islice, pairwise
 
 from common.readers.delimited import Row
-from common.readers.series.layout import Kind, Table
+from common.readers.series.layout import Kind, Table, totals_left_out
 from common.readers.series.names import listing
 from common.readers.series.selection import names_a_source
 from common.readers.series.stamp_forms import form_of_cell
 from common.readers.series.time_columns import content, time_like
+from common.readers.series.values import holds_number
 
 # The repeated autumn hour is flagged in many ways: 02:00 (DST), 2*, 3B.
 _SLOT = re.compile(
@@ -69,9 +70,14 @@ def _days_across(table: Table) -> Table | None:
     if not days or not times or any(table.kinds[at] == "time" and content(table, at) != "time" for at in times):
         return None
     kept = [column for column in _kept(table, days, times) if table.kinds[column] != "blank"]
+    whole, totals = list(table.rows()), []
+    while whole and not any(re.search(r"\d", _cell(whole[-1][1], column)) for column in times):
+        number, cells = whole.pop()
+        totals += [number] if any(holds_number(_cell(cells, column)) for column in days) else []
+    if totals:
+        table = replace(table, warnings=[*table.warnings, totals_left_out(totals[::-1])])
 
     def rows() -> Iterator[Row]:
-        whole = list(table.rows())
         for column, day in days.items():
             for number, cells in whole:
                 if _cell(cells, column).strip() not in ("", day):

@@ -112,6 +112,16 @@ def test_whatever_is_left_out_is_named_with_the_cause(files):
     assert all(text in warning for text in ("'Notes' (found no rows", "'Old' (it is hidden)"))
 
 
+def test_a_piece_without_readings_is_named(files):
+    (warning,) = files.read(zipped({"a.csv": hourly(["n/e", "n/e"]), "b.csv": SECOND})).warnings
+    assert warning == "in member 'a.csv', the column has no readings"
+
+
+def test_a_unit_in_wide_brackets_is_no_part_of_the_name(files):
+    book = xlsx(Jan=hourly([1, 2], "Wind\uff08W\uff09"), Feb=hourly([3, 4], "Wind (kW)", start="2024-01-15 02:00"))
+    assert files.values(book, column="wind") == [1, 2, 3000, 4000]
+
+
 def test_a_hidden_sheet_is_read_when_it_is_named(files):
     book = xlsx(Notes=["Read me"], Old=FIRST, hidden=["Old"])
     assert "hidden" in files.refusal(book, knows={"sheet": "Old"})

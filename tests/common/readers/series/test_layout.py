@@ -193,7 +193,8 @@ def test_a_wide_table_keeps_its_numbered_sources_apart_and_names_the_columns_tha
 @pytest.mark.parametrize("corner", ["Time", ""])
 def test_a_column_a_day_is_unfolded(files, corner):
     rows = (f"{hour:02}:00,{hour},{24 + hour}" for hour in range(24))
-    reading = files.read([f"{corner},2024-01-15,2024-01-16", *rows])
+    reading = files.read([f"{corner},2024-01-15,2024-01-16", *rows, "Total,276,852"])
+    assert "totals" in reading.warnings[0]
     assert (reading.values.tolist(), reading.times_s[-1]) == (list(range(48)), utc("2024-01-16 23:00"))
 
 
