@@ -22,10 +22,11 @@ def data_dir():
 
 @pytest.fixture(scope="session")
 def texas(data_dir, tmp_path_factory):
-    """The path of the Texas scenario, with its data beside it."""
+    """The path of the one-node Texas scenario, with its data and the other Texas scenarios beside it."""
     folder = tmp_path_factory.mktemp("texas")
     (folder / "data").symlink_to(data_dir)
-    (folder / "texas.toml").write_text((EXAMPLES / "texas.toml").read_text())
+    for example in EXAMPLES.glob("texas*.toml"):
+        (folder / example.name).write_text(example.read_text())
     return folder / "texas.toml"
 
 

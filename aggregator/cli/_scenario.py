@@ -43,8 +43,10 @@ def check_output(path: Path | None, scenario: "Scenario", *inputs: Path | None) 
     if path.exists():
         if not path.is_file():
             raise InputError(f"{path}: not a regular file. Give the name of a file to write.")
+        from common.readers.source import SeriesSource
+
         sources = (scenario.wind, scenario.weather, scenario.sun, scenario.site.other_load)
-        files = [*inputs, *(getattr(source, "file", None) for source in sources)]
+        files = [*inputs, *(file for source in sources if isinstance(source, SeriesSource) for file in source.paths())]
         if any(file and file.exists() and path.samefile(file) for file in files):
             raise InputError(f"{path}: this is an input of the command. Write to another file.")
     try:

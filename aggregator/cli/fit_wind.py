@@ -21,7 +21,7 @@ _FEW_STAYS = 20
 def command(
     source: Annotated[Path, typer.Argument(help="A scenario (.toml) whose wind is a file, or a file of wind power.")],
     levels: Annotated[int, typer.Option(help="Levels of the chain, 2 to 64.")] = 4,
-    column: Annotated[str | None, typer.Option(help="For a wind file: its column.")] = None,
+    column: Annotated[list[str] | None, typer.Option(help="For a wind file: its column, or several to add up.")] = None,
     timezone: Annotated[str | None, typer.Option(help="For a wind file: the zone of its clock.")] = None,
     fleet_kw: Annotated[
         float | None, typer.Option(help="For a wind file: the fleet's rated power. [default: the wind's peak]")

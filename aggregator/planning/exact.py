@@ -15,8 +15,8 @@ from aggregator.simulation.cost import Cost
 from aggregator.simulation.distribution import Distribution
 from aggregator.simulation.evaluation import PRECISION, estimate, large_fleets
 from aggregator.simulation.long_run import has_long_run
-from aggregator.simulation.runs import are_alike
-from common.arrays import Floats
+from aggregator.simulation.runs import are_alike, draw_groups
+from common.arrays import Floats, Mask
 from common.control.scale import MAX_RAMP
 from common.progress import Progress, no_progress, part_of
 from common.scenario.schema import CostWeights, Scenario
@@ -28,6 +28,7 @@ _RAMPS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
 _ROUND_HOMES = 1536
 """Unlike homes simulated in a round, over all its candidates."""
 
+_FINAL_HOMES = 512
 _MOST_CANDIDATES = 96
 _LEAST_SHARE = 1e-4
 _MOST_ROUNDS = 6
@@ -123,6 +124,11 @@ def _best_of_one_kind(
             switches = _switches_needed(scenario, Distribution.of(positions, mixes.mean(axis=0), ramps), seed)
         step /= 2
         candidates, mixes = _refined(own, candidates, mixes, step)
+    if scenario.is_on_off:
+        mixed = [Distribution.of(positions, mix, ramps) for mix in mixes]
+        costs, top_wins = _against_the_top(scenario, goals, mixed, seed, houses)
+        positions, ramps = np.r_[positions, own.scale.limit_positions[-1]], np.r_[ramps, 0.0]
+        mixes = np.column_stack([mixes * ~top_wins[:, None], top_wins])
     progress(1.0)
     # Hard thresholds that go unused stay in the plan at weight 0, so that its cdf covers the whole range.
     unused = first[:0, 0] if soft else first[:, 0]
@@ -130,6 +136,29 @@ def _best_of_one_kind(
         (Distribution.of(np.r_[positions, unused], np.r_[mix, 0 * unused], np.r_[ramps, 0 * unused]), cost)
         for mix, cost in zip(mixes, costs, strict=True)
     ]
+
+
+def _against_the_top(
+    scenario: Scenario,
+    goals: Sequence[CostWeights],
+    mixes: Sequence[Distribution],
+    seed: int,
+    houses: Distribution | None,
+) -> tuple[list[Cost], Mask]:
+    """For each goal the lower cost of its mix and of Z at the top, and whether the top has it.
+
+    A candidate's few homes ripple, and mixing candidates averages that away. So the programme can favour a mix where a
+    large fleet, which hardly ripples, gains nothing by it.
+    """
+    rivals = [replace(houses, tanks=each) if houses else each for each in (Distribution.of(1.0), *mixes)]
+    grouped = draw_groups(scenario, rivals, _FINAL_HOMES, seed)
+    top, *others = (found.outcome for found in estimate(scenario, grouped, seed, _PLANNING_PRECISION))
+    pairs = [
+        [replace(each, **goal.model_dump()).cost for each in (top, other)]
+        for goal, other in zip(goals, others, strict=True)
+    ]
+    top_wins = np.array([at_top.total <= mixed.total for at_top, mixed in pairs])
+    return [pair[0 if wins else 1] for pair, wins in zip(pairs, top_wins, strict=True)], top_wins
 
 
 def _first_candidates(scenario: Scenario, step: float, soft: bool) -> Floats:

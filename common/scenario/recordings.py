@@ -20,11 +20,11 @@ def recorded(source: SeriesSource, quantity: "Quantity", timezone: str | None) -
     from common.readers.series import read_series
 
     try:
-        status = source.file.stat()
+        statuses = [path.stat() for path in source.paths()]
     except (OSError, ValueError):
         return read_series(source, quantity, timezone)
     reading = source.model_dump_json(include=set(SeriesSource.model_fields))
-    key = (reading, quantity, status.st_ino, status.st_mtime_ns, status.st_size)
+    key = (reading, quantity, *((status.st_ino, status.st_mtime_ns, status.st_size) for status in statuses))
     if (series := _recent.get((key, timezone))) is None:
         if len(_recent) >= 8:
             _recent.clear()

@@ -12,10 +12,8 @@ from common.scenario.schema import Scenario, SineWeather, SyntheticSun
 _COP_OUTDOOR_C = {"cool": 35.0, "heat": 8.0}
 _HOUR_S = 3600.0
 
-_HOW_TO_READ = {"file", "origin", "timezone", "time_column", "time_format", "date_order", "time_marks", "step_s"}
-_HOW_TO_READ |= {"typical_year", "encoding", "delimiter", "decimal", "sheet", "header_row", "where", "missing"}
-_HOW_TO_READ |= {"duplicates", "max_gap_s", "long_gaps"}
-"""The keys of `[weather]` that are about its file, and not about its column of temperatures."""
+_ABOUT_THE_COLUMN = {"column", "unit", "scale", "cumulative"}
+"""The keys of `[weather]` that do not carry over from its temperatures to its irradiance."""
 
 
 def draw_weather(
@@ -42,10 +40,12 @@ def _irradiance(scenario: Scenario, timezone: str, epoch_s: Floats, time_of_day_
     if isinstance(sun, SeriesSource):
         return recorded(sun, "irradiance", timezone).sample(epoch_s)
     if sun is None and isinstance(weather, SeriesSource):
-        from common.readers.series.selection import NoSuchColumnError
+        from common.readers.series import NoSuchColumnError
 
         try:
-            same_file = SeriesSource(**weather.model_dump(include=_HOW_TO_READ))
+            same_file = weather.model_copy(
+                update={key: SeriesSource.model_fields[key].default for key in _ABOUT_THE_COLUMN}
+            )
             return recorded(same_file, "irradiance", timezone).sample(epoch_s)
         except NoSuchColumnError:
             warn_once(

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -6,8 +7,10 @@ import pytest
 from aggregator.planning.exact import best_distributions, plan_exact
 from aggregator.planning.responses import measure_responses
 from aggregator.planning.sweep import sweep_gamma
+from aggregator.simulation.distribution import Distribution
+from aggregator.simulation.evaluation import distribution_cost
 from common.progress import no_progress
-from tests.support.scenarios import LINEAR_LOAD, PAPER, SUMMER, WINTER, scenario_of, write_wind
+from tests.support.scenarios import LIGHT, LINEAR_LOAD, PAPER, SUMMER, WINTER, scenario_of, write_wind
 
 OTHER_PARAMETERS = {
     "costly discomfort": {"cost": {"gamma": 0.02}},
@@ -58,3 +61,13 @@ def test_a_higher_gamma_buys_comfort_with_import():
         assert high.discomfort < low.discomfort
         assert high.grid_mean_square > low.grid_mean_square
         assert high.cost.total == pytest.approx(high.grid_mean_square + high.gamma * high.discomfort)
+
+
+def test_a_fleet_of_both_kinds_gets_a_plan_for_each(tmp_path):
+    wind = write_wind(tmp_path / "wind.csv", [0, 0, 1, 3, 2, 0] * 20) | {"mean_kw_per_home": 0.6}
+    scenario = scenario_of(LIGHT, wind=wind, tanks={"share": 0.4}, cost={"energy": 0.5})
+    plan = plan_exact(scenario)
+    assert plan.distribution.tanks.positions.max() == 0.5
+    assert plan.figures["energy"] == 0.5
+    at_the_floor = replace(plan.distribution, tanks=Distribution.of(0.0))
+    assert plan.cost.total < distribution_cost(scenario, at_the_floor).total

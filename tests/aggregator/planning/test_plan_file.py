@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -25,6 +26,16 @@ HEATING = Plan(
 def test_a_plan_is_read_as_it_was_written(tmp_path):
     write_plan(HEATING, tmp_path / "plan.json", homes=8)
     assert plan_document(read_plan(tmp_path / "plan.json"), 8) == plan_document(HEATING, 8)
+
+
+def test_only_a_plan_for_water_heaters_needs_version_2(tmp_path):
+    both = replace(HEATING, distribution=replace(HEATING.distribution, tanks=Distribution.of([0.25, 0.5], [1, 3])))
+    for name, plan in (("both", both), ("tanks", replace(HEATING, for_tanks=True))):
+        write_plan(plan, tmp_path / name)
+        assert json.loads((tmp_path / name).read_text())["version"] == 2
+    assert read_plan(tmp_path / "both").distribution.tanks.weights.tolist() == [0.25, 0.75]
+    assert read_plan(tmp_path / "tanks").for_tanks
+    assert plan_document(HEATING)["version"] == 1
 
 
 def test_a_document_shows_temperatures_in_ascending_order_also_when_heating():

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 
 from aggregator.planning.programme import minimise_import, minimise_on_simplex
 
@@ -35,6 +35,18 @@ def test_the_import_programme_agrees_with_a_general_optimiser(seed):
         return np.mean(np.maximum(weights @ shortfall, 0) ** 2) + linear @ weights
 
     assert objective(minimise_import(shortfall, linear)) == pytest.approx(general_optimum(objective, 10), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_programme_for_energy_agrees_with_a_linear_programme(seed):
+    rng = np.random.default_rng(seed)
+    shortfall, linear = rng.normal(size=(10, 200)) + rng.normal(size=200) - seed / 2, 0.05 * rng.random(10)
+    above = np.hstack([shortfall.T, -np.eye(200)])
+    least = linprog(
+        np.r_[linear, np.full(200, 1 / 200)], above, np.zeros(200), [np.r_[np.ones(10), np.zeros(200)]], [1]
+    )
+    weights = minimise_import(shortfall, linear, square=0, energy=1)
+    assert np.mean(np.maximum(weights @ shortfall, 0)) + linear @ weights == pytest.approx(least.fun, rel=1e-3)
 
 
 def test_with_wind_enough_for_all_comfort_decides():

@@ -41,7 +41,7 @@ def test_a_cycle_waits_for_wind_and_tanks_do_not_start_together():
         return now % DAY < DAY / 2
 
     starts = [
-        start for seed in range(24) for start, _ in cycles(seed, lambda now: Guidance(0.4 * windy(now), 1, 0), 12)
+        start for seed in range(100) for start, _ in cycles(seed, lambda now: Guidance(0.4 * windy(now), 1, 0), 6)
     ]
     assert sum(map(windy, starts)) >= 0.95 * len(starts)
-    assert max(sum(0 <= other - start < 3 * 3600 for other in starts) for start in starts) <= 5
+    assert max(sum(0 <= other - start < 3 * 3600 for other in starts) for start in starts) <= 0.2 * 100
