@@ -33,7 +33,7 @@ def test_a_set_point_falls_with_unused_wind_in_steps_and_returns_when_the_signal
     thermostat = SetPointThermostat(CONFIG, seed=1)
     targets = [thermostat.step(seconds, 22.0, False, limit=27.0, allowance=0.3) for seconds in MINUTES]
     changes = [index for index in range(1, len(targets)) if targets[index] != targets[index - 1]]
-    assert (targets[0], targets[-1]) == (27, 22)
+    assert (targets[0], targets[-1]) == (27, 22.5)
     assert all(target % 0.5 == 0 for target in targets)
     assert {(index - changes[0]) % 15 for index in changes} == {0}
     assert thermostat.step(7200, 22.0, False, limit=27.0) == 27
@@ -53,3 +53,8 @@ def test_bad_arguments_are_refused_by_name(seconds, keys):
     thermostat.step(0, 24.0)
     with pytest.raises(InputError, match=next(iter(keys), "seconds")):
         thermostat.step(seconds, 24.0, **keys)
+
+
+def test_a_home_that_keeps_its_setback_ignores_a_lower_threshold():
+    thermostat = Thermostat({"comfort": CONFIG["comfort"] | {"keep_setback": True}})
+    assert not any(thermostat.step(seconds, 26.0, limit=27.0, allowance=0, position=0.5) for seconds in MINUTES)

@@ -37,7 +37,6 @@ class ControlSettings:
     start_delay_s: float = 180.0
     """The longest random wait after power-on, on top of the minimum off time."""
     deadband_c: float = DEADBAND_C
-    band_c: float = 0.5
     guards_floor: bool = True
     """False for a load whose own thermostats stop it at the floor, as a tank's do."""
     hygiene: HygieneRules | None = None
@@ -122,10 +121,6 @@ class Controller:
     @property
     def on(self) -> bool:
         return self._state.on
-
-    @property
-    def duty(self) -> float:
-        return float(self._state.calling)
 
     @property
     def learnt(self) -> Learnt:

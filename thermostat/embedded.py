@@ -43,7 +43,8 @@ class _Embedded:
                 raise InputError(f"{name}: {value} is out of range. Give a number from 0 to {most:g}.")
         self._seconds, scale = seconds, self._settings.scale
         guidance = None if allowance is None else Guidance(float(allowance), float(position), float(ramp))
-        return scale.lowest if limit is None else scale.sign * self._config.unit.to_c(float(limit)), guidance
+        framed = scale.lowest if limit is None else scale.sign * self._config.unit.to_c(float(limit))
+        return framed, self._config.comfort.permitted(guidance)
 
     def _celsius(self, temperature: float | None) -> float | None:
         return None if temperature is None else self._config.unit.to_c(float(temperature))

@@ -4,8 +4,6 @@ These functions are pure and scalar, so that a device calls them and numba compi
 Temperatures are in the cooling frame (see `common.control.scale`). A duty is a share of rated power, 0 to 1.
 """
 
-BAND_C = 1.1
-
 
 def setpoint_of(threshold: float, limit: float, least: float) -> float:
     """min(Z, limit). No threshold can take it under `least`; only the householder's own limit can."""

@@ -1,6 +1,7 @@
 """What both command lines share: options, tables, progress and exit codes."""
 
 import importlib
+import io
 import json
 import pkgutil
 import sys
@@ -51,6 +52,9 @@ def _print_version(wanted: bool) -> None:
 
 def run_app(app: typer.Typer, name: str) -> None:
     """Run `app`; bad input exits 2 with its message and no traceback."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # An ASCII terminal must not turn a degree sign into a traceback.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name=name)
     except InputError as error:

@@ -63,6 +63,7 @@ def test_a_higher_gamma_buys_comfort_with_import():
         assert high.cost.total == pytest.approx(high.grid_mean_square + high.gamma * high.discomfort)
 
 
+@pytest.mark.slow
 def test_a_fleet_of_both_kinds_gets_a_plan_for_each(tmp_path):
     wind = write_wind(tmp_path / "wind.csv", [0, 0, 1, 3, 2, 0] * 20) | {"mean_kw_per_home": 0.6}
     scenario = scenario_of(LIGHT, wind=wind, tanks={"share": 0.4}, cost={"energy": 0.5})
