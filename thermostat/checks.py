@@ -47,6 +47,11 @@ def check_installation(config: Config, path: Path, timeout_s: float) -> list[Fin
     except InputError as error:
         return [*findings, Finding("home broker", "fail", str(error))]
     if status := ask_agent(config.state_dir, {}):
+        if status.get("load") != config.load or bool(status["climate"]) != bool(config.climate):
+            return [
+                *findings,
+                Finding("agent", "fail", "it runs an earlier zwind or another kind of config. Restart it"),
+            ]
         return findings + list(_from_agent(config, status))
     return findings + asyncio.run(_try_parts(config, timeout_s))
 

@@ -29,6 +29,8 @@ def settings_status(preferences: Preferences, now: float) -> Status:
 
 
 def describe(status: Mapping[str, Any]) -> str:
+    if "load" not in status:
+        return "The running agent is from an earlier zwind. Restart it, or use --json."
     rows = [("Limit", _limit(status))]
     if status["boost_left_s"] is not None:
         rows.append(("Boost", _until(status["boost_left_s"], "resume")))
@@ -97,7 +99,7 @@ def _limit(status: Mapping[str, Any]) -> str:
     until = _until(status["setting_left_s"], "resume")
     limit = "" if status["limit"] is None else f"{status['limit']:g} °{status['unit']}"
     if status["climate"]:
-        away = f"; away, so not steered, {until}" if status["setting"] == "away" else ""
+        away = f"; {status['setting']}, so not steered, {until}" if status["setting"] in ("away", "off") else ""
         return f"{limit}, as set on the thermostat{away}".removeprefix(", ")
     return {
         "schedule": f"{limit}, as configured",

@@ -1,11 +1,17 @@
+import re
+import tomllib
 from datetime import UTC, datetime
 
 import pytest
 
 from common.errors import InputError
+from tests.support.commands import ROOT
 from tests.support.pi import config_of
 from thermostat.agent.brokers import refuse_shared_broker
+from thermostat.climate.steering import MovedSetPoint
 from thermostat.config import load_config
+from thermostat.memory import Memory
+from thermostat.storage import load_state
 
 COMFORT = "[comfort]\nfloor = 21.0\nlimits = [24.0]\n"
 
@@ -79,3 +85,23 @@ def test_the_homes_broker_may_not_be_the_aggregators(home, site, shared):
             refuse_shared_broker(config, ["mqtt://192.0.2.9", site])
     else:
         assert refuse_shared_broker(config, [site]) is None
+
+
+def test_version_1_of_the_agents_own_state_files_opens(tmp_path):
+    (tmp_path / "memory.json").write_text(
+        '{"version":1,"mode":"heat","drop_c":0.75,"coast_c":0.1,"hold":0.4,"day":"2026-07-01","run_s":600.0,'
+        '"wind_s":150.0,"hygiene":{"due_in_s":3600.0,"heating":false,"usual_allowance":0.2,"at":1790000000.0}}'
+    )
+    (tmp_path / "set-point.json").write_text(
+        '{"version":1,"entity":"climate.hall","heating":false,"limit_c":24.0,"shown_c":23.0,"sent_c":[22.5],'
+        '"commands_at":[1790000000.0]}'
+    )
+    memory, moved = load_state(Memory, tmp_path / "memory.json"), load_state(MovedSetPoint, tmp_path / "set-point.json")
+    assert (memory.learnt("heat"), memory.learnt("cool").drop_c) == ((0.75, 0.1, 0.4), None)
+    assert (memory.run_time.wind_s, memory.hygiene.due_in_s, moved.limit_c, moved.sent_c) == (150, 3600, 24, (22.5,))
+
+
+@pytest.mark.parametrize("page", ["existing-thermostat.md", "water-heater.md"])
+def test_the_config_that_a_guide_shows_is_valid(page):
+    [example] = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+    assert config_of(**tomllib.loads(example)).relay

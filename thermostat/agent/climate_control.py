@@ -46,7 +46,9 @@ class ClimateControl:
             left = load_state(MovedSetPoint, config.set_point_path)
         except (InputError, OSError) as error:
             left, self._damage = MovedSetPoint(), f"{error} Check that the thermostat's set point is your own"
-        self.preferences = self.home = ClimateHome(config, clock.monotonic(), rng, overrides, learnt, left)
+        self.preferences = self.home = ClimateHome(
+            config, clock.monotonic(), rng, overrides, learnt, left, clock.wall()
+        )
         self._steering = self.home.steering
         self._writer = StateWriter(config.set_point_path, self._steering.record, _LEAVES_ALONE)
         names = [name for name in (self._relay.entity, self._relay.power_entity) if name]
@@ -81,7 +83,7 @@ class ClimateControl:
             return None
         await within_time(lambda: self.link.has_tried and not self._is_sending)
         if move := steering.command(self._clock.monotonic(), None, at_once=True):
-            self._sender = asyncio.create_task(self._send(move))
+            self._start(move)
             await within_time(lambda: not self._is_sending and (move.failed or not steering.is_moved))
         limit_c = steering.record.limit_c
         if limit_c is None or (steering.limit_c is not None and not steering.is_moved):
@@ -120,7 +122,16 @@ class ClimateControl:
             return
         self._writer.keep(self._steering.record, now)
         if move := self._steering.command(now, wanted_c if now >= self._save_again_at else None):
-            self._sender = asyncio.create_task(self._send(move))
+            self._start(move)
+
+    def _start(self, move: Move) -> None:
+        def ended(task: asyncio.Task[None]) -> None:
+            if not task.cancelled() and (bug := task.exception()):
+                log.error("a call to Home Assistant failed", exc_info=bug)
+                self._steering.answered(self._clock.monotonic(), move, None, f"an internal error ({bug!r:.200})")
+
+        self._sender = asyncio.create_task(self._send(move))
+        self._sender.add_done_callback(ended)
 
     async def _save_way_back(self) -> bool:
         if await self._writer.flush(self._steering.record):
@@ -151,9 +162,6 @@ class ClimateControl:
             except TimeoutError:
                 # It may yet take effect, so it stays awaited.
                 log.warning("Home Assistant did not answer a call")
-            except Exception as bug:
-                log.exception("a call to Home Assistant failed")
-                error = f"an internal error ({bug!r:.200})"
             steering.answered(self._clock.monotonic(), move, context, error)
 
     def alarms(self, _now: float) -> dict[str, str | None]:

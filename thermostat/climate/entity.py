@@ -70,8 +70,9 @@ class Climate:
         return None if action is None else action == ("heating" if self.heating else "cooling")
 
     @property
-    def preset(self) -> object:
-        return self.entity.attributes.get("preset_mode")
+    def profile(self) -> tuple[str, str]:
+        """The mode and the preset. A thermostat may keep a set point for each."""
+        return self.entity.state, str(self.entity.attributes.get("preset_mode"))
 
     @property
     def has_author(self) -> bool:

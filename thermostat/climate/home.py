@@ -30,12 +30,13 @@ class ClimateHome(Preferences):
         overrides: Overrides | None,
         learnt: Learnt | None,
         left: MovedSetPoint,
+        wall: float,
     ) -> None:
         super().__init__(config, now, overrides)
         assert config.climate is not None
         self._relay = config.climate
         self.controller = SetPointController(config.control, now, rng, learnt)
-        self.steering = Steering(self._relay, config.scale, config.range_gap_c, left)
+        self.steering = Steering(self._relay, config.scale, config.range_gap_c, left, now, wall)
         self.guidance: Guidance | None = None
         self.power_share = 0.0
         self._run_time_from = "action"

@@ -4,7 +4,6 @@ It does no I/O. Times are monotonic seconds, and temperatures are °C as the the
 """
 
 import math
-from collections import deque
 from dataclasses import dataclass
 from typing import Literal
 
@@ -39,6 +38,8 @@ class MovedSetPoint(Section):
     """The moved set point, as the thermostat last showed it."""
     sent_c: tuple[float, ...] = ()
     """Values that it may show by now."""
+    commands_at: tuple[float, ...] = ()
+    """The Unix times of the last day's commands, so that restarts do not lift their limit."""
 
 
 @dataclass(eq=False)
@@ -56,8 +57,10 @@ class Move:
 
 
 class Steering:
-    def __init__(self, relay: ClimateRelay, scale: ComfortScale, range_gap_c: float, left: MovedSetPoint) -> None:
-        """`left` is what an earlier agent left on the disk."""
+    def __init__(
+        self, relay: ClimateRelay, scale: ComfortScale, range_gap_c: float, left: MovedSetPoint, now: float, wall: float
+    ) -> None:
+        """`left` is what an earlier agent left on the disk. `wall` is the Unix time at `now`."""
         self._relay, self._scale, self._range_gap_c = relay, scale, range_gap_c
         self._nothing = MovedSetPoint(entity=relay.entity, heating=scale.sign < 0)
         self._left = left if (left.entity, left.heating) == (relay.entity, scale.sign < 0) else self._nothing
@@ -71,12 +74,14 @@ class Steering:
         self.problem: str | None = None
         self._stands_for_c = math.nan
         self._moves: list[Move] = []
-        self._sent_at: deque[float] = deque()
+        self._epoch = wall - now
+        self._sent_at = [min(now, at - self._epoch) for at in self._left.commands_at]
         self._paused_until = self._retry_at = -math.inf
         self._retry_s = _RETRY_S[0]
         self._was_unseen = self._owes_return = self._failed_back = False
         self._undo: tuple[float, bool, float] | None = None
-        self._before_preset: tuple[float, float] | None = None
+        self._profile: object = None
+        self._set_aside: dict[object, tuple[float, float]] = {}
 
     @property
     def is_moved(self) -> bool:
@@ -88,18 +93,16 @@ class Steering:
         if self.limit_c is None:
             return self._left
         sent_c = tuple(move.target_c for move in self._moves if move.shown_c is None and not move.gives_back)[-4:]
-        if not self.is_moved and not sent_c:
-            return self._nothing
-        shown_c = self.target_c if self.is_moved else None
-        return self._nothing.model_copy(update={"limit_c": self.limit_c, "shown_c": shown_c, "sent_c": sent_c})
+        fields: dict[str, object] = {"commands_at": tuple(round(self._epoch + at, 0) for at in self._sent_at)}
+        if self.is_moved or sent_c:
+            fields |= {"limit_c": self.limit_c, "shown_c": self.target_c if self.is_moved else None, "sent_c": sent_c}
+        return self._nothing.model_copy(update=fields)
 
     def paused_s(self, now: float) -> float:
         return max(0.0, self._paused_until - now)
 
     def commands_in_a_day(self, now: float) -> int:
-        while self._sent_at and now - self._sent_at[0] >= DAY_S:
-            self._sent_at.popleft()
-        return len(self._sent_at)
+        return sum(now - at < DAY_S for at in self._sent_at)
 
     def may_steer(self, now: float) -> bool:
         """The last command of the day is kept for giving the set point back."""
@@ -109,18 +112,22 @@ class Steering:
 
     def hear(self, now: float, climate: Climate | None) -> None:
         """Each state of the entity in turn, and None when it cannot be seen."""
-        earlier, self.climate = self.climate, climate
+        self.climate = climate
         target_c = climate.target_c if climate else None
         if climate is None or target_c is None:
             self._was_unseen = True
             return
         was_unseen, self._was_unseen = self._was_unseen, False
         before_c, self.target_c = self.target_c, target_c
+        profile, self._profile = self._profile, climate.profile
         if before_c is None:
             self._begin(target_c)
-        elif not _same(target_c, before_c) and not self._is_own(now, climate, before_c, was_unseen):
-            new_preset = earlier is not None and not was_unseen and earlier.preset != climate.preset
-            self._accept(now, climate, before_c, was_unseen, new_preset)
+        elif not (
+            _same(target_c, before_c)
+            or self._is_own(now, climate, before_c, was_unseen)
+            or (profile != climate.profile and self._is_brought_back(profile, before_c))
+        ):
+            self._accept(now, climate, was_unseen)
 
     def _begin(self, target_c: float) -> None:
         left = self._left
@@ -159,21 +166,22 @@ class Steering:
         move.shown_c, self._stands_for_c, self._undo = target_c, move.target_c, None
         self.problem, self._retry_at, self._retry_s = None, -math.inf, _RETRY_S[0]
 
-    def _accept(self, now: float, climate: Climate, before_c: float, was_unseen: bool, new_preset: bool) -> None:
+    def _is_brought_back(self, left_profile: object, before_c: float) -> bool:
+        """A change of mode or preset sets the old value aside, zwind's as it may be, until that profile returns."""
+        if self.is_moved and self.limit_c is not None:
+            self._set_aside[left_profile] = before_c, self.limit_c
+        kept = self._set_aside.pop(self._profile, None)
+        if kept is None or not _same(kept[0], self.target_c):
+            return False
+        self._stands_for_c, self.limit_c = kept
+        self._moves, self._owes_return, self.by_hand = [], True, not self._is_scheduled(self.limit_c)
+        return True
+
+    def _accept(self, now: float, climate: Climate, was_unseen: bool) -> None:
         """A change that is not zwind's becomes the limit."""
         target_c, limit_c = self.target_c, self.limit_c
         assert target_c is not None
         assert limit_c is not None
-        # A preset sets the old value aside, zwind's as it may be, and brings it back when it ends.
-        set_aside = self._before_preset
-        if new_preset and set_aside and _same(target_c, set_aside[0]):
-            self._stands_for_c, self.limit_c = set_aside
-            self._before_preset, self._owes_return = None, True
-            self.by_hand = not self._is_scheduled(self.limit_c)
-            return
-        if new_preset and self.is_moved:
-            self._before_preset = before_c, limit_c
-
         latest = self._moves[-1] if self._moves else None
         may_be_stale = (
             latest is not None
@@ -213,7 +221,7 @@ class Steering:
         if not at_once and (too_soon or (awaited and not gives_back)):
             return None
         self._moves.append(Move(now, goal_c, self.climate.target_c, gives_back))
-        self._sent_at.append(now)
+        self._sent_at = [*(at for at in self._sent_at if now - at < DAY_S), now]
         self._undo = None
         return self._moves[-1]
 

@@ -74,7 +74,7 @@ def test_two_thermostats_with_one_id_cut_no_run_short_and_name_the_clash(tmp_pat
         first.start()
         first.until(lambda status: status["relay"] and not status["alarms"])
         started = len(home.on("a/set"))
-        assert "also has the id same" in check(second)[1].get("id", "no finding")[1]
+        assert "also has the id same" in check(second)[1]["id"][1]
         assert not first.status()["alarms"], "a check is no second thermostat"
         second.start()
         for pi in (first, second):

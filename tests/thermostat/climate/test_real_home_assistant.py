@@ -233,7 +233,7 @@ def test_on_a_site_in_fahrenheit_the_set_point_goes_back_however_the_agent_ends(
         core.call("input_number.set_value", "input_number.room", value=70)
         (pi.state / "home-assistant.token").write_text(core.token)
         pi.script = "pi_hurried.py"
-        pi.configure(sensor=None, relay={"kind": "climate", "url": core.url, "entity": HALL})
+        pi.configure(sensor=None, relay={"kind": "climate", "url": core.url, "entity": HALL, "command_gap_s": 15})
 
         def start_and_move():
             pi.start()
@@ -256,12 +256,14 @@ def test_on_a_site_in_fahrenheit_the_set_point_goes_back_however_the_agent_ends(
 
         core.call("input_number.set_value", "input_number.room", value=70)
         start_and_move()
-        assert end(signal.SIGKILL) < 75
+        moved, left = end(signal.SIGKILL), (pi.state / "set-point.json").read_text()
+        assert moved < 75
         assert pi.spawn("relay-off", pi.config).wait() == 0, pi.log
         assert core.entity(HALL)["temperature"] == 75
 
-        start_and_move()
-        assert end(signal.SIGKILL) < 75
+        # The same crash, where nothing runs `relay-off`.
+        core.call("climate.set_temperature", HALL, temperature=moved)
+        (pi.state / "set-point.json").write_text(left)
         pi.start()
         core.shows(HALL, temperature=75)
         assert core.token not in pi.log + json.dumps(pi.status(sent=True))

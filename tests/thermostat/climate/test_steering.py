@@ -37,7 +37,7 @@ class Hall:
 
     def boot(self, left):
         left = MovedSetPoint.model_validate_json(left.model_dump_json())
-        self.home = ClimateHome(self.config, self.now, Random(self.seed), None, None, left)
+        self.home = ClimateHome(self.config, self.now, Random(self.seed), None, None, left, 1.79e9 + self.now)
         self.steering = self.home.steering
         self.change()
 
@@ -144,6 +144,24 @@ def test_a_preset_that_brings_back_zwinds_value_does_not_make_it_the_limit():
     hall.run(600)
     hall.change(preset_mode="none", temperature=moved)
     assert hall.run(60, None) == 24
+
+
+def test_a_mode_that_brings_back_zwinds_value_does_not_make_it_the_limit():
+    hall = Hall()
+    moved = hall.run(2 * HOUR)
+    for hall.state, temperature in (("heat_cool", None), ("off", None), ("cool", moved)):
+        hall.change(temperature=temperature, target_temp_low=19.0, target_temp_high=26.0)
+        hall.run(60, None)
+    assert hall.attributes["temperature"] == 24
+
+
+def test_a_crash_every_minute_does_not_lift_the_limit_on_commands():
+    hall = Hall(temperature=27.0, relay={"max_commands_a_day": 20})
+    for _ in range(600):
+        hall.run(60, HELD_AT_24)
+        hall.boot(hall.steering.record)
+    assert 18 <= len(hall.calls) <= 20
+    assert hall.sent[-1] == 27
 
 
 def test_the_site_holds_a_setback_short_on_a_value_that_lets_the_schedule_be_seen():
