@@ -1,0 +1,1 @@
+"""A cost that no controller can beat on a scenario's homes, even with perfect foresight."""
