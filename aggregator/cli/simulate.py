@@ -1,6 +1,7 @@
 """`zwind simulate`."""
 
 import sys
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,12 +22,15 @@ from common.errors import InputError, naming
 from common.process.terminal import JsonFlag, Seed, print_json, print_table, progress
 
 if TYPE_CHECKING:
-    from aggregator.simulation.baselines import Comparison
+    from aggregator.web.reports.appraisal import Appraisal
 
 
 def command(
     path: ScenarioPath,
     plan: Annotated[Path | None, typer.Option(metavar="FILE", help="A plan file. Without one, plan first.")] = None,
+    bound: Annotated[
+        bool, typer.Option("--bound", help="Also find a cost that no controller could beat, even with foresight.")
+    ] = False,
     report: Report = None,
     soft: Soft = False,
     homes: HomeCount = None,
@@ -45,9 +49,14 @@ def command(
     from aggregator.planning.plan import read_plan
 
     stored = read_plan(plan) if plan else None
+    if stored and stored.for_tanks != (scenario.load.kind == "tank"):
+        made_for, has = ("water heaters", "none") if stored.for_tanks else ("other loads", "water heaters")
+        raise InputError(f"{plan}: made for {made_for}, and [load] in {path} has {has}. Plan for this scenario.")
 
     from aggregator.planning.exact import best_distributions
+    from aggregator.planning.foresight.bound import foresight_bound
     from aggregator.simulation.baselines import check_comparison, compare_policies
+    from aggregator.web.reports.appraisal import Appraisal
     from aggregator.web.reports.tables import describe_run, policy_table
 
     with naming(path):
@@ -58,37 +67,53 @@ def command(
             print(f"note: {plan} was made for other comfort settings. Its positions carry over.", file=sys.stderr)
     else:
         with naming(path), progress("Planning") as show:
-            [(planned, _)] = best_distributions(scenario, [scenario.cost.gamma], soft, seed, show)
+            [(planned, _)] = best_distributions(scenario, [scenario.cost], soft, seed, show)
     with naming(path), progress("Simulating") as show:
         comparison = compare_policies(scenario, planned, seed=seed, progress=show)
+    least = None
+    if bound:
+        with naming(path), progress("Bounding") as show:
+            least = foresight_bound(comparison, seed=seed, progress=show)
+    appraisal = Appraisal(comparison, least)
 
     if report:
         from aggregator.web.reports.simulation import write_simulation_report
 
-        write_simulation_report(report, scenario.name or path.stem, comparison, planned)
+        write_simulation_report(report, scenario.name or path.stem, comparison, planned, least, seed)
     if as_json:
-        print_json(_document(comparison))
+        print_json(_document(appraisal))
         return
     print(describe_run(comparison), end="\n\n")
     print_table(*policy_table(comparison))
+    for paragraph in appraisal.paragraphs():
+        print(f"\n{textwrap.fill(paragraph, 100)}")
     if report:
         print(f"\nReport written to {report}")
 
 
-def _document(comparison: "Comparison") -> dict[str, Any]:
+def _document(appraisal: "Appraisal") -> dict[str, Any]:
     from common.scenario.conditions import period_of
 
+    comparison = appraisal.comparison
     scenario = comparison.conditions.scenario
-    return {
+    document = {
         "homes": scenario.fleet.homes,
-        "gamma": scenario.cost.gamma,
+        **scenario.cost.model_dump(),
         "period": None if comparison.long_run else period_of(scenario).model_dump(mode="json"),
         "policies": {
             name: {
                 **outcome.figures,
                 "energy_kwh": comparison.energy_kwh(name),
                 "starts_per_day": comparison.starts_per_day.get(name),
+                "commands_per_day": comparison.commands_per_day.get(name),
+                "cold_share": comparison.cold_share.get(name),
             }
             for name, outcome in comparison.outcomes.items()
         },
+        "worth_deploying": appraisal.worth_deploying,
+        "summary": " ".join(appraisal.paragraphs()),
     }
+    if appraisal.bound:
+        shares = {"possible_gain": appraisal.possible_gain, "share_taken": appraisal.share_taken}
+        document["bound"] = appraisal.bound._asdict() | shares
+    return document

@@ -46,7 +46,7 @@ class Page:
             colorway=COLOURS,
             height=height,
             margin={"l": 60, "r": 20, "t": 50, "b": 50},
-            legend={"orientation": "h", "y": -0.2},
+            legend={"orientation": "h", "y": -60 / (height - 100)},
         )
         self._parts.append(figure.to_html(full_html=False, include_plotlyjs=False, config={"displaylogo": False}))
 

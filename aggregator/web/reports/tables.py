@@ -8,7 +8,7 @@ import numpy as np
 
 from aggregator.planning.plan import Plan
 from common.scenario.conditions import period_of
-from common.scenario.schema import Scenario
+from common.scenario.schema import CostWeights, Scenario
 
 if TYPE_CHECKING:
     from aggregator.planning.offline_learning.learning_curve import LearningCurve
@@ -59,10 +59,16 @@ def describe_run(comparison: "Comparison") -> str:
     period, homes = period_of(scenario), scenario.fleet.homes
     when = f"from {period.start} to {period.end - dt.timedelta(1)} ({period.timezone})"
     text = f"{homes:,} home{'s' * (homes > 1)} {'in the long run' if comparison.long_run else when}"
-    text += f", gamma {scenario.cost.gamma:g}. Figures are per home."
+    text += f". Figures are per home. {describe_cost(scenario.cost)}"
     if scenario.is_metered:
         text += " Import is in 15-minute means; own grid, its upper bound, is what the homes would report."
     return text
+
+
+def describe_cost(weights: CostWeights) -> str:
+    parts = {"mean square of import": weights.square, "mean import": weights.energy, "discomfort": weights.gamma}
+    terms = [name if weight == 1.0 else f"{weight:g} × {name}" for name, weight in parts.items() if weight]
+    return f"Cost is {' + '.join(terms) or 0}."
 
 
 def policy_table(comparison: "Comparison") -> Table:
@@ -74,13 +80,24 @@ def policy_table(comparison: "Comparison") -> Table:
             cells["energy kWh"] = f"{energy_kwh:,.0f}" if energy_kwh >= 1000 else _number(energy_kwh)
         if comparison.starts_per_day:
             cells["starts/day"] = f"{comparison.starts_per_day[name]:.1f}"
+        if comparison.commands_per_day:
+            cells["commands/day"] = f"{comparison.commands_per_day[name]:.1f}"
+        if comparison.cold_share:
+            cells["cold litres"] = f"{comparison.cold_share[name]:.2%}"
         rows.append(cells)
-    return list(rows[0]), [list(cells.values()) for cells in rows]
+    return _table(rows)
 
 
 def sweep_table(scenario: Scenario, points: Sequence["SweepPoint"]) -> Table:
     rows = [{"gamma": f"{point.gamma:g}", **_cells(scenario, point.outcome)} for point in points]
-    return list(rows[0]), [list(cells.values()) for cells in rows]
+    return _table(rows)
+
+
+def peak_table(scenario: Scenario, points: Sequence["SweepPoint"], baselines: dict[str, "Outcome"]) -> Table:
+    """Each row has weights of its own, so costs would not compare and are left out."""
+    outcomes = {f"planned, energy {point.outcome.energy:g}": point.outcome for point in points} | baselines
+    rows = [{"policy": name, **_cells(scenario, outcome, cost=False)} for name, outcome in outcomes.items()]
+    return _table(rows)
 
 
 def learning_table(curve: "LearningCurve") -> Table:
@@ -122,19 +139,24 @@ def level_table(fit: "WindFit") -> Table:
     ]
 
 
+def _table(rows: list[dict[str, str]]) -> Table:
+    return list(rows[0]), [list(cells.values()) for cells in rows]
+
+
 def _excess(cost: float, best: float) -> str:
     return f"{cost / best - 1:+.1%}" if best > 1e-12 else "-"
 
 
-def _cells(scenario: Scenario, outcome: "Outcome") -> dict[str, str]:
+def _cells(scenario: Scenario, outcome: "Outcome", cost: bool = True) -> dict[str, str]:
     unit = power_unit(scenario)
     figures = {
         f"import{unit}": outcome.grid_mean,
         "mean square": outcome.grid_mean_square,
         f"peak{unit}": outcome.grid_peak,
         "discomfort": round(outcome.discomfort, 8),
-        "cost": outcome.cost.total,
     }
+    if cost:
+        figures["cost"] = outcome.cost.total
     if scenario.is_metered:
         figures[f"own grid{unit}"] = outcome.own_grid_mean
     figures[f"load{unit}"] = outcome.load_mean

@@ -47,7 +47,7 @@ def test_simulate_prints_energy_and_starts_and_writes_a_page_that_needs_no_netwo
     assert "Simulating: 100%" in done.stderr
     page = (tmp_path / "report.html").read_text()
     assert "<h1>&lt;b&gt;Ours&lt;/b&gt;</h1>" in page
-    assert page.partition("<body>")[2].count("Plotly.newPlot") == 5
+    assert page.partition("<body>")[2].count("Plotly.newPlot") == 4
     assert "<script src" not in page
 
 
