@@ -48,7 +48,7 @@ def command(
     gamma: Gamma = None,
     noise: Annotated[
         float | None,
-        typer.Option(help="The σ of the privacy noise in each sum: 2 for houses by default. 0 gives exact sums."),
+        typer.Option(help="The σ of the privacy noise in each sum: 2 for real loads by default. 0 gives exact sums."),
     ] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the plan file.")] = None,
     report: Report = None,
@@ -73,7 +73,8 @@ def command(
     check_output(report, scenario, path, plan)
 
     from aggregator.planning.offline_learning.learning_curve import learn
-    from aggregator.planning.offline_learning.offline_run import default_noise, settings_for, uniform_plan, windows_in
+    from aggregator.planning.offline_learning.offline_run import settings_for, uniform_plan, windows_in
+    from aggregator.planning.offline_learning.reporting import default_noise
     from aggregator.planning.plan import read_plan, write_plan
 
     lengths = {f"{name}_windows": windows_in(scenario, time) for name, time in times.items() if time is not None}

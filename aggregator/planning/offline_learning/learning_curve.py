@@ -15,6 +15,7 @@ from aggregator.simulation.distribution import Distribution
 from aggregator.simulation.evaluation import estimate, large_fleets
 from common.errors import InputError
 from common.progress import Progress, no_progress, part_of
+from common.scenario.loads import TankLoad
 from common.scenario.schema import Scenario
 from common.scenario.seeds import other_seed
 
@@ -91,7 +92,8 @@ def learn(
     true_costs = {index + 1: cost.total for index, cost in zip(judged, costs, strict=True)}
     history = _history(run, [start, exact], true_costs, WINDOW_S / scenario.unit_s)
     figures = {} if run.learner.cost is None else {"estimated_cost": run.learner.cost}
-    plan = Plan(f"{settings.rule} rule", plans[-1], scenario.scale, gamma, seed, costs[-1], None, figures)
+    method, for_tanks = f"{settings.rule} rule", isinstance(scenario.load, TankLoad)
+    plan = Plan(method, plans[-1], scenario.scale, gamma, seed, costs[-1], None, figures, for_tanks)
     return LearningCurve(plan, start, costs[0], exact, exact_cost, history, run.assignments, noise)
 
 

@@ -10,20 +10,20 @@ from aggregator.planning.learning.learner import Learner
 from aggregator.planning.learning.rule import Verdict
 from aggregator.planning.learning.settings import MAX_WINDOWS, LearnerSettings
 from aggregator.planning.learning.sums import WindowSums
+from aggregator.planning.offline_learning.reporting import ReportingFleet, draw_cohorts
 from aggregator.simulation.distribution import Distribution
 from aggregator.simulation.fleet import SLOT_S, FleetSimulator, Stretch
 from aggregator.simulation.metrics import METER_SLOTS, imported, metered
+from aggregator.simulation.runs import draw_thresholds
 from common.arrays import Floats
 from common.clock import DAY_S
 from common.progress import Progress, no_progress
-from common.protocol import noise as privacy
 from common.scenario.conditions import Conditions, draw_conditions
 from common.scenario.homes import Homes, draw_homes
 from common.scenario.loads import ConstantLoad, LinearLoad
 from common.scenario.schema import RecordedWind, Scenario
 from common.scenario.seeds import rng_for
 
-COHORT_SIZE = 24
 WINDOW_S = METER_SLOTS * SLOT_S
 
 
@@ -56,11 +56,6 @@ def settings_for(scenario: Scenario, **chosen: Any) -> LearnerSettings:
     return LearnerSettings(**fitted | chosen)
 
 
-def default_noise(scenario: Scenario) -> float:
-    """Houses add what a real home does. Ideal loads report exact sums, as in the paper."""
-    return privacy.DEFAULT_NOISE if scenario.is_on_off else 0.0
-
-
 def window_costs(scenario: Scenario, stretch: Stretch, homes: int) -> tuple[Floats, Floats]:
     """The true cost and the peak import of each window in a stretch of whole windows, per home."""
     sums = (part.sum(axis=0, keepdims=True) / homes for part in (stretch.grid, stretch.load, stretch.discomfort))
@@ -82,23 +77,28 @@ class RoundEnd(NamedTuple):
 class OfflineRun:
     """A simulated fleet in cohorts, steered by a learner, for at most `windows`.
 
-    `costs` and `peaks` hold the truth about each window, exploration and all; the learner never sees them. With
-    `noise` above 0 it sees what version 2 of the protocol would show at that σ, and otherwise exact sums.
+    `costs` and `peaks` hold the truth about each window, exploration and all; the learner never sees them. `noise` is
+    the σ of the sums that it does see. It steers the scenario's `[load]`; tanks beside that keep its first plan's.
     """
 
     def __init__(self, scenario: Scenario, learner: Learner, windows: int, seed: int, noise: float = 0.0) -> None:
         size = scenario.fleet.homes
-        self.learner = learner
-        self.cohort_of = np.arange(size) % max(1, round(size / COHORT_SIZE))
+        homes = draw_homes(scenario, size, seed)
+        self.learner, self.cohort_of = learner, draw_cohorts(homes)
         self.rounds: list[RoundEnd] = []
         self.costs: list[float] = []
         self.peaks: list[float] = []
         self.assignments = 0
-        self.positions, self.ramps = (part.copy() for part in learner.targets(self.cohort_of)[:2])
-        conditions = draw_conditions(scenario, size, seed, SLOT_S, windows * WINDOW_S / DAY_S)
+        self._steered, self._tanks = np.flatnonzero(homes.kind == 0), learner.plan.tanks
+        self.positions, self.ramps = draw_thresholds(learner.plan, homes, seed)
+        self.positions[self._steered], self.ramps[self._steered], _ = learner.targets(self.cohort_of[self._steered])
         self._noise, self._rng = noise, rng_for(seed, "privacy noise")
-        self._sizes = np.bincount(self.cohort_of)
-        self._house(conditions, draw_homes(scenario, size, seed))
+        self._house(draw_conditions(scenario, size, seed, SLOT_S, windows * WINDOW_S / DAY_S), homes)
+
+    @property
+    def plan(self) -> Distribution:
+        """The learner's plan, with that of any tanks."""
+        return replace(self.learner.plan, tanks=self._tanks) if self._tanks else self.learner.plan
 
     def change_homes(self, homes: Homes) -> None:
         """From now on the fleet is made of `homes`. Nobody tells the learner."""
@@ -114,59 +114,36 @@ class OfflineRun:
 
     def steer(self) -> None:
         """Send their thresholds to the homes whose turn it is."""
-        positions, ramps, due = self.learner.steer(len(self.costs), self.cohort_of)
-        changed = due & ((positions != self.positions) | (ramps != self.ramps))
+        steered = self._steered
+        positions, ramps, due = self.learner.steer(len(self.costs), self.cohort_of[steered])
+        changed = due & ((positions != self.positions[steered]) | (ramps != self.ramps[steered]))
         if changed.any():
-            self.positions[changed], self.ramps[changed] = positions[changed], ramps[changed]
+            self.positions[steered[changed]], self.ramps[steered[changed]] = positions[changed], ramps[changed]
             self.assignments += int(changed.sum())
             self._fleet.assign(self.positions, self.ramps)
 
     def advance(self) -> WindowSums:
         """Run a window, and return what the aggregator would see of it."""
-        scenario = self._fleet.conditions.scenario
-        suffered = self._fleet.discomfort_totals if self._noise and scenario.is_on_off else None
-        stretch = self._fleet.advance(METER_SLOTS)
-        [cost], [peak] = window_costs(scenario, stretch, len(self.cohort_of))
+        stretch, sums = self._reporting.advance(self._rng)
+        [cost], [peak] = window_costs(self._fleet.conditions.scenario, stretch, len(self.cohort_of))
         self.costs.append(float(cost))
         self.peaks.append(float(peak))
-        power_kw = stretch.load.mean(axis=1, keepdims=True) if scenario.is_on_off else stretch.grid
-        if suffered is not None:
-            clip = privacy.DEFAULT_DISCOMFORT_CLIP
-            own = np.minimum((self._fleet.discomfort_totals - suffered) / METER_SLOTS, clip)
-            discomfort = np.bincount(self.cohort_of, own).astype(np.float64)
-        else:
-            # A clip in °C² means nothing on an ideal load's scale, so its noise covers all that it can suffer.
-            discomfort, clip = stretch.discomfort.mean(axis=1), (scenario.scale.highest - scenario.scale.lowest) ** 2
-        power_noise_kw = self._noise * self._rated / self._sizes
-        discomfort_noise = np.full(len(self._sizes), self._noise * clip)
-        power_draws, discomfort_draws = self._rng.standard_normal((2, len(self._sizes)))
-        return WindowSums(
-            window=len(self.costs) - 1,
-            allowance=stretch.allowance,
-            wind_share=stretch.wind * len(self.cohort_of) / self._rated.sum(),
-            cohorts=np.arange(len(self._sizes)),
-            homes=self._sizes,
-            rated_kw=self._rated,
-            power_kw=power_kw + (power_noise_kw * power_draws)[:, None],
-            discomfort=discomfort + discomfort_noise * discomfort_draws,
-            power_noise_kw=power_noise_kw,
-            discomfort_noise=discomfort_noise,
-        )
+        return sums
 
     def show(self, sums: WindowSums) -> None:
         if (verdict := self.learner.observe(sums)) is not None:
-            self.rounds.append(RoundEnd(len(self.costs), verdict, self.learner.plan))
+            self.rounds.append(RoundEnd(len(self.costs), verdict, self.plan))
 
     def costs_of(self, plan: Distribution) -> Floats:
         """What each window so far would have cost, had the present homes held `plan` under the same wind."""
         conditions, size = self._fleet.conditions, len(self.cohort_of)
         fleet = FleetSimulator(conditions, self._homes)
-        fleet.assign(*plan.sample(size, np.random.default_rng(0)))
+        fleet.assign(*draw_thresholds(plan, self._homes, 0))
         slots, most = len(self.costs) * METER_SLOTS, METER_SLOTS * max(1, min(10_000, 2_000_000 // size))
         stretches = (fleet.advance(min(most, slots - first)) for first in range(0, slots, most))
         return np.concatenate([window_costs(conditions.scenario, stretch, size)[0] for stretch in stretches])
 
     def _house(self, conditions: Conditions, homes: Homes) -> None:
-        self._homes, self._rated = homes, np.bincount(self.cohort_of, homes.rated_power).astype(np.float64)
-        self._fleet = FleetSimulator(conditions, homes, self.cohort_of)
+        self._homes, self._fleet = homes, FleetSimulator(conditions, homes, self.cohort_of)
         self._fleet.assign(self.positions, self.ramps)
+        self._reporting = ReportingFleet(self._fleet, homes, self.cohort_of, self._noise)

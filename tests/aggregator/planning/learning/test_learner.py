@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -164,3 +165,24 @@ def test_whatever_the_operator_does_homes_move_a_few_at_a_time_and_all_arrive(or
     changes += toy.run(24)
     assert max(changes) <= 1.3 * len(toy.positions) / 24
     assert (toy.positions == position).all()
+
+
+def test_a_state_of_version_1_keeps_its_rounds_and_the_round_in_progress():
+    """The first release wrote this state, from the toy, three windows before the end of its fifth round."""
+    learner = Learner.from_json((Path(__file__).parent / "released_state.json").read_text())
+    learner.configure(QUICK)
+    rule = learner._state.cohort_rule
+    as_released = [-0.0339451320, 0.0023192349, -0.0017671580, 0.0020847164, 0.0011940760, -0.0054787651]
+    assert rule.tally.estimate(rule.home_variance, 0).products[1] == pytest.approx(as_released)
+    toy = Toy(learner, 10)
+    toy.window = 37
+    toy.run(3)
+    assert toy.cost(learner.plan) < 1.1 < toy.cost(UNIFORM)
+    assert json.loads(learner.to_json())["version"] == 2
+
+
+def test_no_cohort_explores_a_band_that_is_the_plan():
+    toy = Toy(Learner(Distribution.of(1.0), QUICK), 10)
+    toy.run(ROUND)
+    assert np.count_nonzero(toy.learner._state.cohort_rule.tracked.arms) == 4
+    assert len(set(toy.cohort_of[toy.positions != 1.0])) == 4

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -15,6 +17,7 @@ from tests.support.learning import write_light_houses
 
 PAPER = load_scenario(EXAMPLES / "paper.toml").with_homes(512)
 DAY = 96
+TOP = Distribution.of(1.0)
 LIGHT = {"phase_windows": 4, "settle_windows": 4, "measure_windows": 24, "day_windows": 0}
 
 
@@ -34,9 +37,9 @@ def best_plan(scenario, soft=False):
     return best_distributions(scenario, [scenario.cost], soft, 0, no_progress)[0][0]
 
 
-def offline(scenario, windows, seed=0, start=None, **chosen):
+def offline(scenario, windows, seed=0, start=None, noise=0.0, **chosen):
     learner = Learner(start or uniform_plan(scenario), settings_for(scenario, **chosen), seed)
-    return OfflineRun(scenario, learner, windows, seed)
+    return OfflineRun(scenario, learner, windows, seed, noise)
 
 
 def finished(scenario, windows, seed=0, start=None, **chosen):
@@ -53,12 +56,25 @@ def test_on_the_papers_example_it_nears_the_optimum_in_10000_time_units():
     assert np.percentile(excesses, 90) < 0.05
 
 
-def test_in_texas_august_costs_little_more_than_under_the_exact_plan(texas):
-    scenario, august = load_scenario(texas), slice(61 * DAY, None)
-    run = finished(scenario, 92 * DAY)
-    exact = run.costs_of(best_plan(scenario))[august].mean()
-    assert run.costs_of(uniform_plan(scenario))[august].mean() > 1.3 * exact
-    assert np.mean(run.costs[august]) < 1.1 * exact
+@pytest.fixture
+def light_texas(texas):
+    path = texas.with_name("texas-light.toml")
+    path.write_text((EXAMPLES / path.name).read_text())
+    return load_scenario(path)
+
+
+@pytest.mark.slow
+def test_with_noise_1000_texas_homes_come_within_5_percent_of_the_exact_plan_by_august(light_texas):
+    august = slice(61 * DAY, None)
+    run = finished(light_texas, 92 * DAY, start=TOP, noise=2.0)
+    exact = run.costs_of(best_plan(light_texas))[august].mean()
+    assert run.costs_of(TOP)[august].mean() > 1.08 * exact
+    assert max(np.mean(run.costs[august]), run.costs_of(run.plan)[august].mean()) < 1.05 * exact
+
+
+def test_with_noise_200_texas_homes_leave_the_top_for_the_better(light_texas):
+    run = finished(light_texas.with_homes(200), 50 * DAY, start=TOP, noise=2.0)
+    assert run.costs_of(run.plan).mean() < 0.97 * run.costs_of(TOP).mean()
 
 
 def test_it_follows_when_the_homes_change():
@@ -96,7 +112,7 @@ def test_one_or_two_cohorts_of_houses_improve_on_a_uniform_start(tmp_path, homes
 
 
 def test_the_sums_of_on_off_homes_give_the_sites_true_import(tmp_path):
-    scenario = load_scenario(write_light_houses(tmp_path, 96))
+    scenario = load_scenario(write_light_houses(tmp_path, 96)).with_cost(square=0.5, energy=2.0)
     run = offline(scenario, DAY)
     seen = [run.advance().cost(settings_for(scenario)) for _ in range(DAY)]
     assert seen == pytest.approx(run.costs, abs=1e-9)
@@ -129,3 +145,43 @@ def test_no_change_causes_a_surge_of_its_own(tmp_path, change, drop_c):
     # Getting there takes C / cop kWh a degree, which no phasing avoids: at best it is spread over the day.
     least_kw = (31 - 26.6 + drop_c) / 5 + drop_c * 4.0 / 2.5 / 24
     assert hourly_peak(DAY) < 1.2 * least_kw < hourly_peak(1)
+
+
+def test_noisy_sums_have_the_protocols_noise_and_clip(tmp_path):
+    scenario = load_scenario(write_light_houses(tmp_path, 240))
+    runs = [offline(scenario, DAY, start=TOP, noise=noise) for noise in (0.0, 1e-9, 2.0)]
+    exact, clipped, noisy = ([run.advance() for _ in range(DAY)] for run in runs)
+    power, discomfort = (
+        np.array([getattr(seen, name) - getattr(truth, name) for seen, truth in zip(noisy, clipped, strict=True)])
+        for name in ("power_kw", "discomfort")
+    )
+    assert (power.std(), discomfort.std()) == pytest.approx((2 * 5.6, 2 * 4.0), rel=0.08)
+    assert (noisy[0].power_noise_kw[0], noisy[0].discomfort_noise[0]) == pytest.approx((2 * 5.6, 2 * 4.0))
+    lost = np.array([truth.discomfort - seen.discomfort for seen, truth in zip(clipped, exact, strict=True)])
+    assert lost.min() > -1e-6
+    assert lost.max() > 1.0
+
+
+@pytest.mark.parametrize(("signal", "knows"), [("meter", True), ("surplus", True), ("wind", False)])
+def test_other_loads_show_in_the_meter_and_not_in_the_whole_wind(tmp_path, signal, knows):
+    path = write_light_houses(tmp_path, 48)
+    other = 'other_load = { file = "wind.csv", unit = "kW", mean_kw_per_home = 0.4 }'
+    path.write_text(f'{path.read_text()}\n[site]\nsignal = "{signal}"\n{other}\n')
+    scenario = load_scenario(path)
+    run = offline(scenario, DAY)
+    seen = [run.advance() for _ in range(DAY)]
+    assert (seen[0].metered_kw is not None) == (signal == "meter")
+    assert ([sums.cost(settings_for(scenario)) for sums in seen] == pytest.approx(run.costs)) == knows
+
+
+def test_beside_tanks_it_steers_the_houses_and_counts_the_import_of_both():
+    scenario = load_scenario(EXAMPLES / "houses-and-tanks.toml").with_homes(400)
+    start = replace(uniform_plan(scenario), tanks=Distribution.of(0.4))
+    run, is_tank = finished(scenario, DAY, start=start, **LIGHT), draw_homes(scenario, 400, 0).kind > 0
+    assert set(run.cohort_of[is_tank]).isdisjoint(run.cohort_of[~is_tank])
+    assert (run.positions[is_tank] == 0.4).all()
+    assert run.assignments > 0
+    assert run.rounds[0].verdict.cost > 0
+    assert run.plan.tanks is start.tanks
+    whole = offline(scenario, DAY, start=start)
+    assert [whole.advance().cost(settings_for(scenario)) for _ in range(DAY)] == pytest.approx(whole.costs)

@@ -1,6 +1,7 @@
 from collections import Counter
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from aggregator.service.collection.history import CohortWindow, Window, WindowOutcome
@@ -8,7 +9,7 @@ from aggregator.service.enrolment.registry import Home
 from aggregator.service.site.settings import SiteSettings
 from aggregator.service.site.store import Store
 from aggregator.service.thresholds.assigner import Assigner
-from aggregator.service.thresholds.plans import adopt_plan, current_plan, recent_plans, return_to_plan
+from aggregator.service.thresholds.plans import add_plan, adopt_plan, current_plan, recent_plans, return_to_plan
 from aggregator.simulation.distribution import Distribution
 from common.protocol.enrolment import Timing
 
@@ -18,10 +19,12 @@ PHASE, ROUND = 8, 12
 class Site:
     """The assigner and its real store, over homes that draw 1 + (position - ½)² kW."""
 
-    def __init__(self, store, homes=240, plan=0.9, **learning):
+    def __init__(self, store, homes=240, plan=0.9, cost=None, **learning):
         self.store, self.window, self.fleet = store, 0, SimpleNamespace(homes={})
-        self.settings = SiteSettings(learning={"phase_h": 2, "settle_h": 0, "measure_h": 1} | learning)
-        adopt_plan(store, plan if isinstance(plan, Distribution) else Distribution.of(plan), "mine", None, 0.0)
+        self.settings = SiteSettings(learning={"phase_h": 2, "settle_h": 0, "measure_h": 1} | learning, cost=cost or {})
+        self.report = lambda row: row
+        if plan is not None:
+            adopt_plan(store, plan if isinstance(plan, Distribution) else Distribution.of(plan), "mine", None, 0.0)
         self.enrol(homes)
 
     def enrol(self, homes):
@@ -38,19 +41,23 @@ class Site:
             self.fleet.homes[name].position, self.fleet.homes[name].ramp = position, ramp
         return len(thresholds)
 
-    def run(self, windows, *, complete=True, now=None):
+    def run(self, windows, *, complete=True, now=None, **told):
         changes = []
         for _ in range(windows):
             draw = Counter()
             for home in self.fleet.homes.values():
                 draw[home.cohort] += 1 + (home.position - 0.5) ** 2
             rows = [
-                CohortWindow(self.window, cohort, WindowOutcome.COMPLETE, ("h",) * 24, 120.0, [kw] * 15, 0.0)
+                self.report(
+                    CohortWindow(self.window, cohort, WindowOutcome.COMPLETE, ("h",) * 24, 120.0, [kw] * 15, 0.0)
+                )
                 for cohort, kw in draw.items()
             ]
             window = Window(self.window, [0.0] * 15, [0.0] * 15, 240, 1200.0, 10, 10, 240, 240, 1200.0, None, None)
             self.window += 1
-            changes.append(self.apply(self.assigner.observe(window, rows * complete, now or 900.0 * self.window)))
+            changes.append(
+                self.apply(self.assigner.observe(window, rows * complete, now or 900.0 * self.window, **told))
+            )
         return changes
 
     @property
@@ -127,3 +134,84 @@ def test_a_damaged_state_costs_the_evidence_and_not_the_plan(store, caplog):
     site.run(ROUND)
     assert current_plan(store).number == 2
     assert site.positions[0.5] >= 120
+
+
+def test_a_new_site_starts_at_the_top_and_leaves_it_on_evidence(store):
+    site = Site(store, plan=None)
+    assert (site.positions, current_plan(store).source) == ({1.0: 240}, "default")
+    site.run(7 * ROUND)
+    assert site.positions[0.5] >= 120
+
+
+def test_a_site_keeps_the_first_plan_that_an_earlier_release_gave_it(store):
+    add_plan(store, Distribution.of(0.5), "default", None, 0.0)
+    assert Site(store, plan=None).positions == {0.5: 240}
+
+
+@pytest.mark.parametrize(
+    ("settings", "cost"),
+    [
+        ({}, 1.16**2 + 0.5),
+        ({"gamma": 3.0}, 1.16**2 + 1.5),
+        ({"cost": {"square": 0, "energy": 2, "gamma": 0.1}}, 2 * 1.16 + 0.05),
+        ({"cost": {"energy": 1}, "gamma": 0.0}, 1.16**2 + 1.16),
+    ],
+)
+def test_the_cost_is_the_operators_wherever_gamma_is_written(store, settings, cost):
+    site = Site(store, **settings)
+    site.report = lambda row: row._replace(discomfort=12.0)
+    site.run(ROUND + 1)
+    assert current_plan(store).estimated_cost == pytest.approx(cost)
+
+
+def test_two_gammas_that_differ_are_refused():
+    with pytest.raises(ValueError, match="differs between"):
+        SiteSettings(learning={"gamma": 2}, cost={"gamma": 3})
+
+
+@pytest.mark.parametrize("upgraded", [5, 10])
+def test_it_learns_from_signed_noisy_sums_alone_and_beside_exact_ones(store, upgraded):
+    site, rng, lowest = Site(store, plan=1.0, measure_h=6), np.random.default_rng(0), []
+
+    def report(row):
+        if row.cohort >= upgraded:
+            return row
+        run, discomfort = row.grid_kw[0] / 5.0 + 0.3 * rng.normal(), 0.3 * 4.0 * rng.normal()
+        lowest.append(discomfort)
+        sums = {"run": run, "grid_kw": [5.0 * run] * 15, "discomfort": discomfort}
+        return row._replace(protocol=2, noise=0.3, discomfort_clip=4.0, **sums)
+
+    site.report = report
+    site.run(6 * (PHASE + 24))
+    learned, first = recent_plans(store, 10)[-2:]
+    assert min(lowest) < 0.0
+    assert first.estimated_cost == pytest.approx(1.25**2, rel=0.02)
+    assert learned.distribution.weights @ learned.distribution.positions < 0.65
+
+
+def test_with_a_meter_the_cost_is_that_of_its_import(store):
+    site = Site(store)
+    site.run(ROUND + 1, import_kw=240 * 5.0)
+    # The explorers draw a little less than the plan would have.
+    assert 25.0 < current_plan(store).estimated_cost < 26.0
+
+
+@pytest.mark.parametrize("known_by", ["rows", "argument"])
+def test_ordinary_cohorts_are_given_no_band_and_do_not_count(store, known_by):
+    site, ordinary = Site(store), {0, 1, 2}
+    mode = "ordinary" if known_by == "rows" else "guided"
+    site.report = lambda row: row._replace(mode=mode, grid_kw=[100.0] * 15) if row.cohort in ordinary else row
+    for _ in range(3):
+        site.run(ROUND, comparison=ordinary if known_by == "argument" else ())
+        explorers = {home.cohort for home in site.fleet.homes.values() if home.position != 0.9}
+        assert explorers
+        assert explorers.isdisjoint(ordinary)
+    assert current_plan(store).estimated_cost == pytest.approx(1.16**2)
+
+
+def test_a_lying_cohort_is_named_in_the_log(store, caplog):
+    site = Site(store, plan=0.5)
+    site.report = lambda row: row._replace(discomfort=21_000.0) if row.cohort == 3 else row
+    site.run(12 * ROUND)
+    assert "cohort 3's sums are far unlike" in caplog.text
+    assert current_plan(store).number == 1
