@@ -24,7 +24,7 @@ from common.process.terminal import print_table
 from common.protocol.noise import DEFAULT_NOISE
 from common.scenario.conditions import between
 from common.scenario.homes import draw_homes
-from common.scenario.schema import CostWeights, Scenario, load_scenario
+from common.scenario.schema import Scenario, load_scenario
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SEEDS = 20
@@ -147,7 +147,7 @@ def others(path: Path) -> None:
     exact = plan_exact(scenario).distribution
     rows = [["top", *summer(scenario.with_homes(homes), FIRST_PLAN, exact, 3)] for homes in (48, 24)]
     rows.append(["top", *summer(scenario.with_homes(200), FIRST_PLAN, exact, 3, noise=0.0)])
-    for_energy = scenario.model_copy(update={"cost": CostWeights(square=0.0, energy=1.0, gamma=0.1)}).with_homes(1000)
+    for_energy = scenario.with_cost(square=0.0, energy=1.0, gamma=0.1).with_homes(1000)
     rows.append(["½, for energy", *summer(for_energy, Distribution.of(0.5), plan_exact(for_energy).distribution, 3)])
     print_table(_SUMMER, rows)
 
