@@ -19,6 +19,8 @@ MAJORITY = 3
 _TOLERATED = np.array([0.5, 0.5, 0.15])
 """For each score, the share of the cost by which honest cohorts may differ however alike the others are."""
 _NOISE_DEVIATIONS = 5.0
+_TIMES_USUAL_SCATTER = 2.5
+"""In a round that costs next to nothing, a few busy windows make one honest cohort scatter more than the rest."""
 _TRIMMED = 0.1
 
 
@@ -27,7 +29,9 @@ def dissenters(tracked: TrackedCohorts, cost: float, score_noise: Floats) -> lis
     found = []
     for rows, scores in _arms(tracked):
         if len(rows) >= MAJORITY:
-            low, high = usual_range(scores, _TOLERATED * cost + _NOISE_DEVIATIONS * score_noise)
+            tolerated = _TOLERATED * cost + _NOISE_DEVIATIONS * score_noise
+            tolerated[-1] += _TIMES_USUAL_SCATTER * abs(np.median(scores[:, -1]))
+            low, high = usual_range(scores, tolerated)
             found += tracked.cohorts[rows[((scores < low) | (scores > high)).any(axis=1)]].tolist()
     return found
 
