@@ -46,6 +46,9 @@ class TankHousehold(Household):
         # A tank never keeps one temperature, and a reading stuck high would leave it cold, so rests count as well.
         self._stuck.watch(now, controller.temp_c, True)
         if output is not None and output.problem is not None:
+            if controller.on:
+                # Time in which the relay may be open must not count as a full heat.
+                controller.switched(now)
             return Cause.RELAY_FAULT, True
         if self.overrides.boost_term is not None:
             return Cause.BOOST, True

@@ -69,7 +69,9 @@ def test_a_good_reading_counts_though_null_follows_it_in_the_same_second(tmp_pat
         node.say({"temperature": None})
         state = node.run(10)
     assert state == (True, False)
-    assert len(node.bench.switches) == 1
+    assert (len(node.bench.switches), node.sensor.failure) == (1, None)
+    node.run(120)
+    assert "no temperature" in node.sensor.failure
 
 
 def test_a_sensor_that_has_not_spoken_since_the_start_is_said_not_to_be_retained(tmp_path):

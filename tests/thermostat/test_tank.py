@@ -8,11 +8,13 @@ from random import Random
 import pytest
 
 from common.control.guidance import Guidance
+from common.control.hygiene import HygieneState
 from common.errors import InputError
 from tests.support.brokers import wait_until
 from tests.support.commands import refusal, run, run_json
 from tests.support.pi import NO_WAITING, Neighbour, Pi, config_of, wired
 from thermostat.config import load_config
+from thermostat.hardware.network_switch import NetworkSwitch
 from thermostat.memory import Memory
 from thermostat.overrides import Request
 from thermostat.replay import replay
@@ -42,13 +44,13 @@ class Cupboard:
         self.household = TankHousehold(self.config, self.now, self.rng, self.household.overrides)
         self.household.restore(kept.hygiene, self.now)
 
-    def run(self, seconds, temp_at=warm, guidance=None):
+    def run(self, seconds, temp_at=warm, guidance=None, output=None):
         household = self.household
         for _ in range(0, seconds, 300):
             self.now += 300
             was_on = household.controller.on
             household.read(self.now, temp_at(self.now))
-            if household.step(self.now, EPOCH + self.now, guidance):
+            if household.step(self.now, EPOCH + self.now, guidance, output):
                 self.runs += [] if was_on else [[self.now, self.now]]
                 self.runs[-1][1] = self.now + 300
         return household.controller.on, household.reason
@@ -100,6 +102,17 @@ def test_the_hygiene_cycle_keeps_its_interval_through_daily_restarts(request_):
     assert all(later - earlier <= 4 * DAY for earlier, later in zip(ends, [*ends[1:], tank.now], strict=True))
 
 
+def test_a_cycle_is_not_counted_as_done_while_the_switch_does_not_answer():
+    tank, sent = Cupboard(relay=PLUG, home_broker={"url": "mqtt://h"}), []
+    switch = NetworkSwitch(tank.config.relay, sent.append, safe_on=True)
+    switch.connected()
+    tank.household.controller.hygiene = HygieneState(due_in_s=0)
+    assert tank.run(6 * HOUR, output=switch) == (True, "relay fault")
+    assert set(sent) == {"ON"}
+    switch.hear("tank", b"ON")
+    assert tank.run(2 * HOUR, output=switch) == (True, "hygiene")
+
+
 def test_time_without_the_agent_counts_towards_the_next_cycle():
     tank = Cupboard()
     assert tank.run(HOUR) == (False, "satisfied")
@@ -145,6 +158,7 @@ def test_a_tank_on_pins_is_left_with_power_however_the_agent_ends(tmp_path, norm
         assert pi.levels() == [powered, 1 - powered, powered]
 
 
+@pytest.mark.slow
 def test_a_tank_on_a_plug_counts_only_real_power_and_its_last_will_is_on(tmp_path, broker):
     def plug(topic, text):
         if topic == "tank/set":

@@ -83,6 +83,7 @@ def test_two_thermostats_with_one_id_cut_no_run_short_and_name_the_clash(tmp_pat
         assert home.on("homeassistant/climate/zwind_same/thermostat/config")
 
 
+@pytest.mark.slow
 def test_a_late_last_will_of_an_earlier_agent_does_not_leave_the_entity_unavailable(tmp_path, broker):
     topic = "zwind-thermostat/hall/availability"
     with (
@@ -115,6 +116,7 @@ def test_a_switch_that_reports_only_changes_is_asked_for_its_state(tmp_path, bro
         assert output[-1] is True
 
 
+@pytest.mark.slow
 def test_check_does_not_take_a_value_that_the_broker_kept_for_a_working_probe(tmp_path, broker):
     sensor = {"kind": "mqtt", "topic": "node/t", "availability_topics": "node/status"}
     with Neighbour(broker) as home:
@@ -183,6 +185,7 @@ def test_a_ca_file_may_have_comments_in_any_script_but_must_hold_a_certificate(t
 
 
 @needs_mosquitto
+@pytest.mark.slow
 def test_the_documented_home_assistant_example_logs_in_to_a_broker_that_demands_it(tmp_path):
     blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/thermostat.md").read_text(), re.DOTALL)
     [example] = [tomllib.loads(block) for block in blocks if "[home_assistant]" in block]
