@@ -62,7 +62,7 @@ def summer_scenario(folder: Path) -> tuple[str, Path]:
     if data := os.environ.get("ZWIND_DATA_DIR"):
         if not (folder / "data").exists():
             (folder / "data").symlink_to(Path(data).resolve())
-        name, text = "texas.toml", (ROOT / "examples/texas.toml").read_text()
+        name, text = "texas-light.toml", (ROOT / "examples/texas-light.toml").read_text()
     else:
         name, text = "synthetic.toml", (ROOT / "examples/synthetic.toml").read_text()
         text = text.replace("homes = 200", "homes = 1000").replace("2025-07-31", "2025-10-01")

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from aggregator.full_information.problem import central_problem as central_problem
     from aggregator.full_information.study import study_central as study_central
     from aggregator.planning.exact import plan_exact as plan_exact
+    from aggregator.planning.foresight.bound import foresight_bound as foresight_bound
     from aggregator.planning.paper.closed_form import plan_closed_form as plan_closed_form
     from aggregator.planning.paper.closed_form import solve_closed_form as solve_closed_form
     from aggregator.planning.paper.coupling import perfect_samples as perfect_samples
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from aggregator.planning.plan import Plan as Plan
     from aggregator.planning.plan import read_plan as read_plan
     from aggregator.planning.plan import write_plan as write_plan
+    from aggregator.planning.sweep import sweep_energy as sweep_energy
     from aggregator.planning.sweep import sweep_gamma as sweep_gamma
     from aggregator.planning.wind_fit import fit_wind as fit_wind
     from aggregator.simulation.baselines import compare_policies as compare_policies
@@ -47,6 +49,7 @@ _MODULES = {
     "finite_formula_cost": "aggregator.planning.paper.finite",
     "fit_wind": "aggregator.planning.wind_fit",
     "fleet_cost": "aggregator.simulation.evaluation",
+    "foresight_bound": "aggregator.planning.foresight.bound",
     "load_scenario": "common.scenario.schema",
     "lower_bound": "aggregator.full_information.bound",
     "perfect_samples": "aggregator.planning.paper.coupling",
@@ -59,6 +62,7 @@ _MODULES = {
     "solve_closed_form": "aggregator.planning.paper.closed_form",
     "stationary_law": "aggregator.planning.paper.stationary",
     "study_central": "aggregator.full_information.study",
+    "sweep_energy": "aggregator.planning.sweep",
     "sweep_gamma": "aggregator.planning.sweep",
     "write_plan": "aggregator.planning.plan",
 }

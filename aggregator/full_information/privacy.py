@@ -118,7 +118,7 @@ def _planned_rows(scenario: Scenario, seed: int, progress: Progress) -> tuple[li
         return PolicyCost(policy, True, control, two.total, many.total)
 
     def planned(soft: bool, part: Progress) -> Distribution:
-        return best_distributions(scenario, [scenario.cost.gamma], soft, seed, part)[0][0]
+        return best_distributions(scenario, [scenario.cost], soft, seed, part)[0][0]
 
     threshold = "each home: a threshold"
     try:

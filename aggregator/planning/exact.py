@@ -77,17 +77,16 @@ def plan_exact(
 
 
 def best_distributions(
-    scenario: Scenario, goals: Sequence[CostWeights | float], soft: bool, seed: int, progress: Progress
+    scenario: Scenario, goals: Sequence[CostWeights], soft: bool, seed: int, progress: Progress
 ) -> list[tuple[Distribution, Cost]]:
     """The best distribution for each set of weights, with its cost on the path that it was planned on."""
-    weights = [goal if isinstance(goal, CostWeights) else scenario.with_gamma(goal).cost for goal in goals]
     if scenario.tanks is None:
-        return _best_of_one_kind(scenario, weights, soft, seed, progress)
+        return _best_of_one_kind(scenario, goals, soft, seed, progress)
     # The houses are planned beside tanks at their limit, and the tanks then beside those houses.
     found = []
-    for index, (houses, _) in enumerate(_best_of_one_kind(scenario, weights, soft, seed, part_of(progress, 0, 2))):
-        shown = part_of(progress, len(weights) + index, 2 * len(weights))
-        [(tanks, cost)] = _best_of_one_kind(scenario, [weights[index]], soft, seed, shown, houses)
+    for index, (houses, _) in enumerate(_best_of_one_kind(scenario, goals, soft, seed, part_of(progress, 0, 2))):
+        shown = part_of(progress, len(goals) + index, 2 * len(goals))
+        [(tanks, cost)] = _best_of_one_kind(scenario, [goals[index]], soft, seed, shown, houses)
         found.append((replace(houses, tanks=tanks), cost))
     return found
 

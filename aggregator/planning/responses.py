@@ -34,9 +34,8 @@ class Responses:
     discomfort: Floats
     shortfall: Floats | None
 
-    def cost(self, shares: Floats, weights: CostWeights | float) -> Cost:
+    def cost(self, shares: Floats, weights: CostWeights) -> Cost:
         """The cost of a mix of the candidates, on the path that was simulated."""
-        weights = weights if isinstance(weights, CostWeights) else CostWeights(gamma=weights)
         if self.shortfall is None:
             power = weights.of_import(float(shares @ self.gram @ shares), float(shares @ self.grid_mean))
         else:
@@ -44,9 +43,8 @@ class Responses:
             power = weights.of_import(float(np.mean(imported**2)), float(np.mean(imported)))
         return Cost.of(power, float(self.discomfort @ shares), weights.gamma)
 
-    def best_weights(self, weights: CostWeights | float) -> Floats:
+    def best_weights(self, weights: CostWeights) -> Floats:
         """The shares of the candidates that cost least."""
-        weights = weights if isinstance(weights, CostWeights) else CostWeights(gamma=weights)
         linear = weights.gamma * self.discomfort
         if self.shortfall is None:
             return minimise_on_simplex(weights.square * self.gram, linear + weights.energy * self.grid_mean)

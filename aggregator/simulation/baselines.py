@@ -64,7 +64,7 @@ class Comparison:
 
 def check_comparison(scenario: Scenario) -> None:
     """Refuse a comparison that is over the limits, before anything is planned for it."""
-    check_work(scenario, 1 if are_alike(scenario) else _homes(scenario))
+    check_work(scenario, 1 if are_alike(scenario) else homes_compared(scenario))
 
 
 def compare_policies(
@@ -80,7 +80,7 @@ def compare_policies(
     Ideal loads under Markov chains with no period are run to a standard error of `precision`; all else over its period.
     """
     check_comparison(scenario)
-    homes, long_run = _homes(scenario), _is_long_run(scenario)
+    homes, long_run = homes_compared(scenario), _is_long_run(scenario)
     conditions = draw_conditions(scenario, scenario.fleet.homes, seed, SLOT_S)
     distributions = _distributions(scenario, planned, homes)
     follows_wind = [name not in ("plain", "no-setback") for name in POLICIES]
@@ -116,7 +116,7 @@ def _is_long_run(scenario: Scenario) -> bool:
     return has_long_run(scenario) and scenario.period is None
 
 
-def _homes(scenario: Scenario) -> int:
+def homes_compared(scenario: Scenario) -> int:
     sampled = _is_long_run(scenario) and not are_alike(scenario)
     return min(scenario.fleet.homes, _LONG_RUN_HOMES) if sampled else scenario.fleet.homes
 

@@ -86,7 +86,9 @@ class FleetSimulator:
     @property
     def starts(self) -> Floats:
         """How often each home's compressor, or an element of its tank, has started."""
-        return self._gathered("starts", "element_starts")
+        return (
+            self._gathered("starts", "element_starts") if self.conditions.scenario.is_on_off else np.zeros(self._homes)
+        )
 
     @property
     def cooled_to(self) -> Floats:

@@ -67,9 +67,9 @@ class Homes:
         air, mass = self.leak + self.coupling, self.mass_coupling
         gap = np.sqrt((air - mass) ** 2 + 4.0 * self.coupling * mass)
         fast = (air + mass + gap) / 2.0
-        slow = self.leak * mass / fast
+        slow = np.divide(self.leak * mass, fast, out=np.zeros_like(fast), where=fast > 0.0)
         fast_s, slow_s = (_response_s(rate, step_s) for rate in (fast, slow))
-        slope = (slow_s - fast_s) / gap
+        slope = np.divide(slow_s - fast_s, gap, out=np.zeros_like(gap), where=gap > 0.0)
         return {name: getattr(self, name) for name in HouseRates._fields if not name.endswith("_s")} | {
             "air_by_air_s": slow_s + slope * (slow - air),
             "air_by_mass_s": slope * self.coupling,

@@ -61,7 +61,7 @@ class SimulatedHome(ABC):
     def _live(self, on: bool, step: int, outdoor: float, duration_s: float) -> bool: ...
 
 
-class House(SimulatedHome):
+class SimulatedHouse(SimulatedHome):
     """Where zwind steers the set point, `controller` plays the thermostat that the home already has."""
 
     def _start(self, now: float, rng: Random) -> None:
@@ -90,7 +90,7 @@ class House(SimulatedHome):
         return on
 
 
-class WaterHeater(SimulatedHome):
+class SimulatedTank(SimulatedHome):
     """It reports the time in which an element drew power, as a plug that meters would."""
 
     def _start(self, now: float, rng: Random) -> None:
@@ -122,4 +122,4 @@ def simulated_home(
     member: Member, conditions: Conditions, homes: Homes, index: int, now: float, rng: Random
 ) -> SimulatedHome:
     is_tank = isinstance(conditions.kinds[homes.kind[index]].scenario.load, TankLoad)
-    return (WaterHeater if is_tank else House)(member, conditions, homes, index, now, rng)
+    return (SimulatedTank if is_tank else SimulatedHouse)(member, conditions, homes, index, now, rng)

@@ -159,7 +159,7 @@ def _five_loads(page: Page, seed: int) -> Costs:
 
 
 def _draw_closed_form(page: Page, scenario: Scenario, solved: ClosedForm, seed: int) -> Costs:
-    [(exact, _)] = best_distributions(scenario, [scenario.cost.gamma], False, seed, no_progress)
+    [(exact, _)] = best_distributions(scenario, [scenario.cost], False, seed, no_progress)
     figure = _shares_figure()
     _add_shares(figure, scenario, solved.distribution, "its projection, u*")
     _add_shares(figure, scenario, exact, "exact planner")

@@ -20,7 +20,7 @@ from common.readers.source import SeriesSource, setting
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Segment:
     """The times of the first and the last reading of one piece, as they are labelled."""
 
     name: str
@@ -59,7 +59,7 @@ def one_row_a_time(
     return times_s, result, values.size - first.size
 
 
-def stretches_of(rows: Rows, epoch_s: Floats, source: SeriesSource) -> list[Stretch]:
+def stretches_of(rows: Rows, epoch_s: Floats, source: SeriesSource) -> list[Segment]:
     """The pieces that have readings, in the order of time."""
     read_s = np.where(np.isnan(rows.values), np.nan, epoch_s)
     found = []
@@ -67,11 +67,11 @@ def stretches_of(rows: Rows, epoch_s: Floats, source: SeriesSource) -> list[Stre
     for piece, own_s in zip(rows.pieces, np.split(read_s, starts), strict=True):
         if count := int(np.count_nonzero(~np.isnan(own_s))):
             name = short_name(piece.table.grid.name, source)
-            found.append(Stretch(name, float(np.nanmin(own_s)), float(np.nanmax(own_s)), count))
+            found.append(Segment(name, float(np.nanmin(own_s)), float(np.nanmax(own_s)), count))
     return sorted(found, key=lambda stretch: stretch.first_s)
 
 
-def seam_warnings(stretches: list[Stretch], step_s: float, zone: dt.tzinfo) -> list[str]:
+def seam_warnings(stretches: list[Segment], step_s: float, zone: dt.tzinfo) -> list[str]:
     """Where pieces overlap, and where one begins later than a step after the others have ended."""
     overlaps, gaps, latest = [], [], stretches[0]
     for stretch in stretches[1:]:

@@ -12,7 +12,7 @@ from common.clock import DAY_S, HOUR_S
 from common.errors import InputError
 from common.readers.series.clock import FileClock, to_instants
 from common.readers.series.layout import Table
-from common.readers.series.merging import Stretch, one_row_a_time, seam_warnings, stretches_of
+from common.readers.series.merging import Segment, one_row_a_time, seam_warnings, stretches_of
 from common.readers.series.names import words
 from common.readers.series.pieces import Piece, find_pieces
 from common.readers.series.plausibility import objection
@@ -61,7 +61,7 @@ class Reading:
     decimal: str
     scale: float
     """The factor that the cells were multiplied by."""
-    stretches: list[Stretch]
+    stretches: list[Segment]
     """The files, sheets and members that the readings are from. `table` is that of the first."""
 
     def gaps(self, max_gap_s: float | None) -> tuple[Floats, Floats]:

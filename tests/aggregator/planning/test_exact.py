@@ -30,18 +30,17 @@ def test_soft_thresholds_reach_their_reference_cost():
 @pytest.mark.parametrize("name", OTHER_PARAMETERS)
 def test_on_a_new_path_a_plan_is_as_good_as_the_best_mix_of_a_finer_grid(name):
     scenario = scenario_of(PAPER, **OTHER_PARAMETERS[name])
-    gamma = scenario.cost.gamma
-    [(planned, _)] = best_distributions(scenario, [gamma], False, 0, no_progress)
+    [(planned, _)] = best_distributions(scenario, [scenario.cost], False, 0, no_progress)
     positions = np.r_[planned.positions, 0.5 + np.geomspace(0.001, 0.5, 20)]
     responses = measure_responses(scenario, positions, homes=32, seed=99, switches=100_000)
-    best = responses.cost(responses.best_weights(gamma), gamma)
-    assert responses.cost(np.pad(planned.weights, (0, 20)), gamma).total <= 1.005 * best.total
+    best = responses.cost(responses.best_weights(scenario.cost), scenario.cost)
+    assert responses.cost(np.pad(planned.weights, (0, 20)), scenario.cost).total <= 1.005 * best.total
 
 
 def test_homes_that_change_comfort_on_their_own_need_no_mass_at_the_lowest_limit(monkeypatch):
     monkeypatch.setattr("aggregator.planning.responses._WORK", 1e8)
     scenario = scenario_of(PAPER, comfort={"independent": True})
-    [(planned, cost)] = best_distributions(scenario, [0.001], False, 0, no_progress)
+    [(planned, cost)] = best_distributions(scenario, [scenario.with_gamma(0.001).cost], False, 0, no_progress)
     assert planned.weights[planned.positions < 0.7].sum() < 0.05
     assert cost.total < 0.12
 

@@ -5,7 +5,7 @@ from aggregator.planning.responses import measure_responses
 from aggregator.simulation.distribution import Distribution
 from aggregator.simulation.evaluation import distribution_cost, estimate, fleet_cost, large_fleets
 from aggregator.simulation.fleet import FleetSimulator
-from common.scenario.schema import load_scenario
+from common.scenario.schema import CostWeights, load_scenario
 from tests.support.commands import EXAMPLES
 from tests.support.scenarios import PAPER, SUMMER, scenario_of, write_wind
 
@@ -54,7 +54,7 @@ def test_k_and_phi_give_the_cost_of_any_mix():
     scenario, weights = scenario_of(PAPER), np.array([0.5, 0.3, 0.2])
     responses = measure_responses(scenario, [0.5, 0.8, 1.0], [0, 1, 0], seed=1, switches=1_000_000)
     direct = distribution_cost(scenario, Distribution.of([0.5, 0.8, 1.0], weights, [0, 1, 0]), precision=0.004)
-    assert responses.cost(weights, 0.001) == pytest.approx(direct, rel=0.02)
+    assert responses.cost(weights, CostWeights(gamma=0.001)) == pytest.approx(direct, rel=0.02)
 
 
 def test_import_is_load_less_wind_in_quarter_hours_and_own_grid_bounds_it(tmp_path):

@@ -8,6 +8,7 @@ from aggregator.planning.paper.stationary import stationary_law
 from aggregator.planning.paper.whole_homes import best_counts
 from aggregator.planning.responses import measure_responses
 from aggregator.simulation.evaluation import fleet_cost
+from common.scenario.schema import CostWeights
 from tests.support.markov import variant
 
 LEAKY = {"kind": "linear", "heating_rate": 1.4, "leak_rate": 0.008, "rated_power": 2.1}
@@ -32,10 +33,10 @@ def test_the_largest_fleet_reaches_the_continuum_optimum():
 def test_the_search_finds_what_trying_every_choice_finds(homes):
     responses = measure_responses(variant(), np.linspace(0.45, 1, 12))
     choices = [np.bincount(choice, minlength=12) for choice in combinations_with_replacement(range(12), homes)]
-    best = min(responses.cost(counts / homes, 0.001).total for counts in choices)
+    best = min(responses.cost(counts / homes, CostWeights(gamma=0.001)).total for counts in choices)
     counts = best_counts(responses.gram, 0.001 * responses.discomfort, homes)
     assert counts.sum() == homes
-    assert responses.cost(counts / homes, 0.001).total == pytest.approx(best, rel=1e-9)
+    assert responses.cost(counts / homes, CostWeights(gamma=0.001)).total == pytest.approx(best, rel=1e-9)
 
 
 def test_the_formula_for_two_loads_is_the_papers_sum():

@@ -29,7 +29,7 @@ def test_five_unlike_homes_cost_what_the_samples_predict():
 
 def test_a_large_fleet_comes_within_a_percent_of_the_exact_planner():
     sampled = solve_sampled(UNLIKE, homes=1000, samples=3000).distribution
-    [(exact, _)] = best_distributions(UNLIKE, [0.003], False, 0, no_progress)
+    [(exact, _)] = best_distributions(UNLIKE, [UNLIKE.with_gamma(0.003).cost], False, 0, no_progress)
     grouped = draw_groups(UNLIKE, [sampled, exact, Distribution.of(1.0)], 100, 0)
     sampled_cost, exact_cost, lockstep_cost = (found.outcome.cost.total for found in estimate(UNLIKE, grouped, 0, 0.1))
     assert sampled_cost == pytest.approx(exact_cost, rel=0.01)
