@@ -10,9 +10,6 @@ def terms_of(config: Config) -> list[str]:
     verb, end, side = ("heat", "ceiling", "above") if comfort.heating else ("cool", "floor", "under")
     place = "tank" if config.water_heater else "home"
     terms = [f"On wind power, the site may {verb} your {place} as far as your {end} of {bound}."]
-    if config.water_heater:
-        days = config.water_heater.hygiene_days
-        terms.append(f"The whole tank is heated at least every {days:g} days, from the grid if no wind comes in time.")
     if config.climate:
         terms.append(f"It does so by moving the set point of {config.climate.entity}. A change that you make wins.")
     if comfort.keep_setback:
@@ -25,4 +22,9 @@ def terms_of(config: Config) -> list[str]:
         )
     terms.append("You may use more electricity in all than with an ordinary thermostat, and so may pay more.")
     terms.append("`zwind-thermostat status` says why the unit runs, and `opt-out` stops all of this at any time.")
+    if config.water_heater:
+        days = config.water_heater.hygiene_days
+        terms.append(
+            f"Site or no site, the whole tank is heated at least every {days:g} days, from the grid if need be."
+        )
     return terms

@@ -13,7 +13,7 @@ from common.control.scale import ComfortScale
 from common.protocol.messages import DEFAULT_MIN_ROSTER, LEAST_ROSTER, MAX_ROSTER
 from common.protocol.topics import Name
 from common.readers.documents import Section, folder_of, load_toml
-from thermostat.config.comfort import ComfortConfig, Compressor, WaterHeater
+from thermostat.config.comfort import ComfortConfig, Compressor, WaterHeaterConfig
 from thermostat.config.parts import ClimateRelay, GpioRelay, HomeAssistant, HomeBroker, Relay, Sensor
 from thermostat.controller import ControlSettings
 from thermostat.schedule import Schedule, parse_week
@@ -58,7 +58,7 @@ class Config(Section):
     relay: Relay | None = None
     home_broker: HomeBroker | None = None
     home_assistant: HomeAssistant | None = None
-    water_heater: WaterHeater | None = None
+    water_heater: WaterHeaterConfig | None = None
     site: SiteConfig = SiteConfig()
     privacy: PrivacyLimits = PrivacyLimits()
 

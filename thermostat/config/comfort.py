@@ -68,7 +68,7 @@ class ComfortConfig(Section):
         return Guidance(guidance.allowance, 1.0, 0.0) if guidance and self.keep_setback else guidance
 
 
-class WaterHeater(Section):
+class WaterHeaterConfig(Section):
     """Its presence makes the load a tank."""
 
     hygiene_days: Number = Field(default=INTERVAL_DAYS, ge=1, le=60)
