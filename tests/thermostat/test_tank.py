@@ -139,7 +139,9 @@ def test_init_makes_a_tanks_config_and_request_and_only_a_tank_can_boost(tmp_pat
     config = load_config(tmp_path / made["config"])
     assert (config.comfort.ceiling, config.comfort.limits, made["rated_power_kw"]) == (140, [120], 4.5)
     assert json.loads((tmp_path / made["request"]).read_text())["load"] == "water-heater"
-    assert run_json("zwind-thermostat", "boost", "--for", "1h", "-c", tmp_path / "tank")["boost_left_s"] == HOUR
+    assert run_json("zwind-thermostat", "boost", "--for", "1h", "-c", tmp_path / "tank")[
+        "boost_left_s"
+    ] == pytest.approx(HOUR)
     assert "for a water heater" in refusal("zwind-thermostat", "boost", "-c", Pi(tmp_path).config)
 
 

@@ -15,7 +15,7 @@ from thermostat.agent.parts import wait_for
 from thermostat.climate.api import AssistantError, Endpoint, read_token
 from thermostat.climate.home import ClimateHome
 from thermostat.climate.link import Entities, EntityLink
-from thermostat.climate.steering import Move, MovedSetPoint
+from thermostat.climate.steering import MovedSetPoint, SetPointMove
 from thermostat.config import Config
 from thermostat.controller import Learnt
 from thermostat.overrides import Overrides
@@ -124,7 +124,7 @@ class ClimateControl:
         if move := self._steering.command(now, wanted_c if now >= self._save_again_at else None):
             self._start(move)
 
-    def _start(self, move: Move) -> None:
+    def _start(self, move: SetPointMove) -> None:
         def ended(task: asyncio.Task[None]) -> None:
             if not task.cancelled() and (bug := task.exception()):
                 log.error("a call to Home Assistant failed", exc_info=bug)
@@ -141,7 +141,7 @@ class ClimateControl:
             self._save_again_at = self._clock.monotonic() + RETRY_S
         return self._unsaved is None
 
-    async def _send(self, move: Move) -> None:
+    async def _send(self, move: SetPointMove) -> None:
         steering = self._steering
         # The way back is on the disk before the set point leaves the householder's, so no crash can lose it.
         is_safe = move.gives_back or await self._save_way_back()

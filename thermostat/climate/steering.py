@@ -43,7 +43,7 @@ class MovedSetPoint(Section):
 
 
 @dataclass(eq=False)
-class Move:
+class SetPointMove:
     at: float
     target_c: float
     before_c: float
@@ -73,7 +73,7 @@ class Steering:
         """The limit is no entry of the schedule, so it outranks the site's threshold."""
         self.problem: str | None = None
         self._stands_for_c = math.nan
-        self._moves: list[Move] = []
+        self._moves: list[SetPointMove] = []
         self._epoch = wall - now
         self._sent_at = [min(now, at - self._epoch) for at in self._left.commands_at]
         self._paused_until = self._retry_at = -math.inf
@@ -160,7 +160,7 @@ class Steering:
                 return True
         return False
 
-    def _shows(self, move: Move, target_c: float) -> None:
+    def _shows(self, move: SetPointMove, target_c: float) -> None:
         earlier = self._moves[: self._moves.index(move)]
         self._moves = [kept for kept in self._moves if kept.shown_c is not None or kept not in earlier]
         move.shown_c, self._stands_for_c, self._undo = target_c, move.target_c, None
@@ -203,7 +203,7 @@ class Steering:
     def _is_scheduled(self, target_c: float) -> bool:
         return any(abs(self._scale.sign * target_c - limit) <= _CONVERTED_C for limit in self._scale.limits)
 
-    def command(self, now: float, wanted_c: float | None, *, at_once: bool = False) -> Move | None:
+    def command(self, now: float, wanted_c: float | None, *, at_once: bool = False) -> SetPointMove | None:
         """The move to make now, if any; report its fate to `answered`. None wants the householder's own set point."""
         self._forget(now)
         if self.climate is None or self.climate.target_c is None or self.limit_c is None:
@@ -220,24 +220,24 @@ class Steering:
         too_soon = backs_off or (self._sent_at and now - self._sent_at[-1] < gap_s)
         if not at_once and (too_soon or (awaited and not gives_back)):
             return None
-        self._moves.append(Move(now, goal_c, self.climate.target_c, gives_back))
+        self._moves.append(SetPointMove(now, goal_c, self.climate.target_c, gives_back))
         self._sent_at = [*(at for at in self._sent_at if now - at < DAY_S), now]
         self._undo = None
         return self._moves[-1]
 
-    def answered(self, now: float, move: Move, context: str | None, error: str | None = None) -> None:
+    def answered(self, now: float, move: SetPointMove, context: str | None, error: str | None = None) -> None:
         """Home Assistant took the call, which does not yet mean that the thermostat did, or else it failed."""
         move.context = context
         if error is not None and move.shown_c is None:
             self._failed(now, move, error)
 
-    def withdraw(self, move: Move) -> None:
+    def withdraw(self, move: SetPointMove) -> None:
         """The latest move was never sent."""
         self._moves = [kept for kept in self._moves if kept is not move]
         self._sent_at.pop()
 
     @property
-    def _awaited(self) -> Move | None:
+    def _awaited(self) -> SetPointMove | None:
         latest = self._moves[-1] if self._moves else None
         return latest if latest and latest.shown_c is None and not latest.failed else None
 
@@ -252,7 +252,7 @@ class Steering:
         if not self._was_unseen:
             self._moves = [move for move in self._moves if now - move.at < HOUR_S]
 
-    def _failed(self, now: float, move: Move, error: str) -> None:
+    def _failed(self, now: float, move: SetPointMove, error: str) -> None:
         move.failed, self.problem, self._failed_back = True, error, move.gives_back
         self._retry_at, self._retry_s = now + self._retry_s, min(2 * self._retry_s, _RETRY_S[1])
 
