@@ -59,7 +59,7 @@ def one_row_a_time(
     return times_s, result, values.size - first.size
 
 
-def stretches_of(rows: Rows, epoch_s: Floats, source: SeriesSource) -> list[Segment]:
+def segments_of(rows: Rows, epoch_s: Floats, source: SeriesSource) -> list[Segment]:
     """The pieces that have readings, in the order of time."""
     read_s = np.where(np.isnan(rows.values), np.nan, epoch_s)
     found = []
@@ -71,10 +71,10 @@ def stretches_of(rows: Rows, epoch_s: Floats, source: SeriesSource) -> list[Segm
     return sorted(found, key=lambda stretch: stretch.first_s)
 
 
-def seam_warnings(stretches: list[Segment], step_s: float, zone: dt.tzinfo) -> list[str]:
+def seam_warnings(segments: list[Segment], step_s: float, zone: dt.tzinfo) -> list[str]:
     """Where pieces overlap, and where one begins later than a step after the others have ended."""
-    overlaps, gaps, latest = [], [], stretches[0]
-    for stretch in stretches[1:]:
+    overlaps, gaps, latest = [], [], segments[0]
+    for stretch in segments[1:]:
         names = f"{latest.name} and {stretch.name}"
         if stretch.first_s <= latest.last_s:
             end_s = min(latest.last_s, stretch.last_s)

@@ -12,7 +12,7 @@ from common.clock import DAY_S, HOUR_S
 from common.errors import InputError
 from common.readers.series.clock import FileClock, to_instants
 from common.readers.series.layout import Table
-from common.readers.series.merging import Segment, one_row_a_time, seam_warnings, stretches_of
+from common.readers.series.merging import Segment, one_row_a_time, seam_warnings, segments_of
 from common.readers.series.names import words
 from common.readers.series.pieces import Piece, find_pieces
 from common.readers.series.plausibility import objection
@@ -61,7 +61,7 @@ class Reading:
     decimal: str
     scale: float
     """The factor that the cells were multiplied by."""
-    stretches: list[Segment]
+    segments: list[Segment]
     """The files, sheets and members that the readings are from. `table` is that of the first."""
 
     def gaps(self, max_gap_s: float | None) -> tuple[Floats, Floats]:
@@ -149,8 +149,8 @@ def _read_term(
             f"each reading is taken as the {rows.unit.name} of {step_s:g} s, and multiplied by {HOUR_S / step_s:.3g}."
             f' If it is a mean power, set {setting("unit")} to "{rows.unit.per_hour.name}"'
         )
-    stretches = stretches_of(rows, epoch_s, source)
-    warnings += seam_warnings(stretches, step_s, clock.zone)
+    segments = segments_of(rows, epoch_s, source)
+    warnings += seam_warnings(segments, step_s, clock.zone)
     warnings += filter(None, [objection(values, unit, rows.scale, is_energy)])
     return Reading(
         name=name,
@@ -173,7 +173,7 @@ def _read_term(
         date_order=labels.date_order,
         decimal=rows.decimal,
         scale=rows.scale,
-        stretches=stretches,
+        segments=segments,
     )
 
 
@@ -251,5 +251,5 @@ def _add(total: Reading, term: Reading) -> Reading:
         merged=total.merged + term.merged,
         warnings=warnings,
         columns=[*total.columns, *term.columns],
-        stretches=list({stretch.name: stretch for stretch in (*total.stretches, *term.stretches)}.values()),
+        segments=list({stretch.name: stretch for stretch in (*total.segments, *term.segments)}.values()),
     )

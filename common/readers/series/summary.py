@@ -30,7 +30,7 @@ def summarize(reading: Reading, source: SeriesSource) -> dict[str, Any]:
         "file": str(source.file),
         "pieces": [
             {"name": one.name, "first": iso(one.first_s), "last": iso(one.last_s), "values": one.readings}
-            for one in reading.stretches
+            for one in reading.segments
         ],
         "format": table.format,
         "sheet": grid.sheet,
