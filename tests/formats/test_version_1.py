@@ -1,6 +1,10 @@
 """Files as version 1 of each format wrote them. They are never edited: a new version gets a folder of its own."""
 
 import json
+import sqlite3
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -9,6 +13,8 @@ import zwind
 from aggregator.service.aggregator import Aggregator
 from aggregator.service.collection import history
 from aggregator.service.enrolment.registrar import enrol_files
+from aggregator.service.enrolment.registry import read_homes
+from aggregator.service.site.store import Store
 from tests.support.formats import converse, key_file, restored_site
 from tests.support.wire import FIRST_WINDOW, START, SetWind
 from thermostat.config import load_config
@@ -51,6 +57,21 @@ def test_a_window_that_an_old_ledger_has_measured_is_still_reported(site, tmp_pa
     with site.open_store() as store:
         converse(Aggregator(site, store, SetWind(), START + 1810), member, START + 1810)
     assert member.ledger.answered[answer["window"]].roster == answer["roster"]
+
+
+def test_two_connections_may_convert_an_old_database_at_once(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "old.db", isolation_level=None)) as holder, ThreadPoolExecutor() as pool:
+        holder.executescript((OLD / "zwind.sql").read_text() + "PRAGMA journal_mode = WAL; BEGIN IMMEDIATE;")
+
+        def homes():
+            with Store(tmp_path / "old.db") as store:
+                return {home.protocol for home in read_homes(store).values()}
+
+        both = [pool.submit(homes) for _ in range(2)]
+        # Long enough for both to find format 1 and wait for the lock.
+        time.sleep(0.3)
+        holder.execute("COMMIT")
+        assert [each.result() for each in both] == [{1}, {1}]
 
 
 def test_an_old_request_gets_the_same_certificate(site, tmp_path):

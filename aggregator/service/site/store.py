@@ -124,7 +124,14 @@ class Store:
         if version > VERSION:
             raise InputError(f"{self.path}: has format {version}, and this zwind reads up to {VERSION}. Upgrade zwind.")
         for number, script in enumerate(_MIGRATIONS[version:], start=version + 1):
-            self.db.executescript(f"BEGIN IMMEDIATE; {script}; PRAGMA user_version = {number}; COMMIT")
+            try:
+                self.db.executescript(f"BEGIN IMMEDIATE; {script}; PRAGMA user_version = {number}; COMMIT")
+            except sqlite3.OperationalError:
+                if self.db.in_transaction:
+                    self.db.execute("ROLLBACK")
+                # Another connection may have done this step while this one waited for the lock.
+                if self.db.execute("PRAGMA user_version").fetchone()[0] < number:
+                    raise
 
     def __enter__(self) -> Self:
         return self
