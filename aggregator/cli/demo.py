@@ -59,7 +59,7 @@ def command(
     check_output(report, scenario, path)
     title = scenario.name or path.stem
     with finished_demo(path, scenario, days, seed, soft, broker, noise) as demo:
-        write_simulation_report(report, title, demo.comparison, demo.planned)
+        write_simulation_report(report, title, demo.comparison, demo.planned, seed=seed)
         summary = _summary(demo, noise) | {"scenario": title, "report": str(report.absolute())}
         if as_json:
             print_json(summary)
@@ -102,7 +102,7 @@ def _summary(demo: "Demo", noise: float) -> dict[str, Any]:
 
 def _print(demo: "Demo", summary: dict[str, Any]) -> None:
     from aggregator.simulation.baselines import POLICIES
-    from aggregator.web.reports.simulation import headline
+    from aggregator.web.reports.appraisal import headline
     from aggregator.web.reports.tables import describe_run, policy_table, power_unit
 
     unit = power_unit(demo.comparison.conditions.scenario)

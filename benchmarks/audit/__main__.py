@@ -9,6 +9,8 @@ from pathlib import Path
 
 from benchmarks.audit import curious, energy, steering
 from common.protocol.noise import DEFAULT_NOISE
+from common.scenario.conditions import draw_conditions
+from common.scenario.schema import load_scenario
 
 PARTS = ("curious", "steering", "energy")
 
@@ -23,6 +25,9 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no part {unknown.pop()}")
+    if options.scenario:
+        # Missing data should stop the run now, and not after the attacks.
+        draw_conditions(load_scenario(options.scenario), 1, options.seed, days=1)
     runs = {
         "curious": lambda: curious.report(options.cohorts, options.noise, options.seed),
         "steering": lambda: steering.report(options.noise, options.seed),

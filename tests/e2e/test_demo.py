@@ -12,6 +12,7 @@ from tests.support.brokers import wait_until
 from tests.support.commands import BIN, EXAMPLES, refusal, run, run_json
 
 
+@pytest.mark.slow
 def test_live_agents_match_their_own_records_and_the_fast_simulator(texas, broker, tmp_path):
     result = run_json("zwind", "demo", texas, "--homes", 48, "--days", 1, "--broker", broker.url, cwd=tmp_path)
     assert (result["homes"], result["windows_total"], result["windows_complete"]) == (48, 192, 192)

@@ -11,7 +11,7 @@ from tests.support.dashboard import client_of
 
 def test_the_demo_shows_its_run_and_can_keep_the_dashboard_up(tmp_path):
     (tmp_path / "tmp").mkdir()
-    command = [BIN / "zwind", "demo", "--homes", "8", "--days", "0.125", "--keep", "--json"]
+    command = [BIN / "zwind", "demo", "--homes", "8", "--days", "0.125", "--keep", "--noise", "0", "--json"]
     # Settings that are meant for a real site must not expose the demo, nor put a real token on the screen.
     environment = os.environ | {"TMPDIR": str(tmp_path / "tmp"), "ZWIND_HTTP_HOST": "0.0.0.0", "ZWIND_TOKEN": "real"}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}

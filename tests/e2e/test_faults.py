@@ -24,6 +24,7 @@ def found(site, broker, homes):
     return Books(site, homes)
 
 
+@pytest.mark.slow
 def test_an_aggregator_killed_at_random_moments_loses_no_window(tmp_path, broker):
     site, homes, rng = tmp_path / "site", Homes(tmp_path / "fleet"), Random(1)
     books = found(site, broker, homes)

@@ -114,6 +114,7 @@ def test_every_secret_rotates_while_the_site_runs(secured):
     books.audit()
 
 
+@pytest.mark.slow
 def test_a_lost_site_returns_from_a_backup_older_than_its_keys(secured, tmp_path):
     site, zwind, backup = secured.site, secured.zwind, tmp_path / "site.zip"
     books = Books(site, secured.homes)
