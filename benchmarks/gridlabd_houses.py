@@ -74,7 +74,11 @@ def time_gridlabd(houses: int = 1000, steps: int = DAY_STEPS) -> dict[str, float
     files = {"houses.glm": model_text(houses, start_s, steps, weather, "FULL", 0)}
     with Simulator("gridlabd", {"houses": houses}, files).started() as call:
         timed: dict[str, float] = call("time", steps)
-    return timed | {"houses": houses, "steps": steps, "house_steps_per_s": houses * steps / timed["wall_s"]}
+    rates = {
+        "house_steps_per_s": houses * steps / timed["wall_s"],
+        "house_steps_per_cpu_s": houses * steps / timed["cpu_s"],
+    }
+    return timed | {"houses": houses, "steps": steps} | rates
 
 
 def run_houses(trial: Trial, data: Path, method: str, control: Control) -> Record:

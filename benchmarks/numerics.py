@@ -2,6 +2,7 @@
 
 import datetime as dt
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -18,17 +19,17 @@ from common.scenario.seeds import rng_for
 
 
 def simulator(folder: Path) -> Iterator[Row]:
+    """Two-node houses. Both sides are timed in CPU seconds, so zwind gains nothing from its threads."""
     scenario, homes, steps = load_scenario(summer_scenario(folder)[1]), 10_000, 30 * 1440
 
     def ours() -> float:
         fleet = FleetSimulator.draw(scenario, homes, seed=0, slots=steps)
         fleet.assign(*Distribution.of([0.25, 0.5, 1.0]).sample(homes, rng_for(0, "thresholds")))
-        return homes * steps / seconds_of(lambda: fleet.advance(steps))
+        return homes * steps / seconds_of(lambda: fleet.advance(steps), time.process_time)
 
-    fast, slow = side_by_side(ours, lambda: time_gridlabd()["house_steps_per_s"], repeats=3)
-    yield Row(
-        "house-steps a second, against GridLAB-D", f"{fast / 1e6:,.0f} M", f"{slow:,.0f}", fast / slow, 1000, True
-    )
+    fast, slow = side_by_side(ours, lambda: time_gridlabd()["house_steps_per_cpu_s"], repeats=3)
+    what = "two-node house-steps a CPU second, against GridLAB-D"
+    yield Row(what, f"{fast / 1e6:,.0f} M", f"{slow:,.0f}", fast / slow, 1500, True)
 
 
 def start_up(_folder: Path) -> Iterator[Row]:

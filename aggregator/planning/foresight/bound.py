@@ -10,7 +10,7 @@ from aggregator.planning.foresight.certificate import home_terms, import_terms
 from aggregator.planning.foresight.dispatch import best_prices
 from aggregator.planning.foresight.fleets import house_fleet, ideal_fleet, step_means, tank_fleet
 from aggregator.planning.foresight.model import LinearFleet
-from aggregator.simulation.baselines import _LONG_RUN_HOMES, Comparison
+from aggregator.simulation.baselines import Comparison, homes_compared
 from aggregator.simulation.metrics import METER_SLOTS
 from aggregator.simulation.runs import are_alike
 from common.arrays import Floats
@@ -50,8 +50,7 @@ def foresight_bound(comparison: Comparison, *, seed: int = 0, progress: Progress
     """
     conditions, long_run = comparison.conditions, comparison.long_run
     scenario = conditions.scenario
-    count = min(scenario.fleet.homes, _LONG_RUN_HOMES) if long_run else scenario.fleet.homes
-    homes = draw_homes(scenario, 1 if are_alike(scenario) else count, seed)
+    homes = draw_homes(scenario, 1 if are_alike(scenario) else homes_compared(scenario), seed)
     if long_run:
         conditions = _long_path(conditions, homes, seed)
     if scenario.is_on_off:

@@ -106,9 +106,11 @@ def ideal_fleet(conditions: Conditions, homes: Homes, long_run: bool) -> LinearF
     settled = np.divide(np.minimum(0.0, heating), homes.leak, out=np.zeros(count), where=leaks > 0.0)
     keep, driven, cooling, start = _one_node(np.exp(-leaks), heating * lasting * step_s, homes.effect * step_s)
     start[:, AIR] = settled if long_run else homes.temp - floor
+    # A load that cools by itself may reach its floor early in a step, and drift on.
+    lowest = np.minimum(0.0, driven[:, AIR, 0])
     rated_power, spared = np.array(homes.rated_power), fastest_fall * step_s / 2.0
     return LinearFleet(
-        LinearHome(keep, driven, cooling, start, rated_power, np.zeros(count), lasting, spared),
+        LinearHome(keep, driven, cooling, start, rated_power, lowest, lasting, spared),
         weather=np.ones((conditions.steps, 3)),
         efficiency=np.ones(conditions.steps),
         limits=_mean_limits(conditions, homes, long_run),

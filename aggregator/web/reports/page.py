@@ -18,7 +18,7 @@ h2 { margin-top: 2.2rem; font-size: 1.25rem }
 .table { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .3rem .7rem; text-align: right; border-bottom: 1px solid #d8dee6 }
-th:first-child, td:first-child { text-align: left }
+th:first-child, td:first-child { text-align: left; white-space: nowrap }
 """
 
 
@@ -46,8 +46,9 @@ class Page:
             colorway=COLOURS,
             height=height,
             margin={"l": 60, "r": 20, "t": 50, "b": 50},
-            legend={"orientation": "h", "y": -60 / (height - 100)},
         )
+        if figure.layout.legend.y is None:
+            figure.update_layout(legend={"orientation": "h", "y": -0.2})
         self._parts.append(figure.to_html(full_html=False, include_plotlyjs=False, config={"displaylogo": False}))
 
     def write(self, path: Path) -> None:

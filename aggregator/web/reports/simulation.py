@@ -10,7 +10,6 @@ from aggregator.planning.plan import written_thresholds_at
 from aggregator.simulation.baselines import POLICIES, Comparison
 from aggregator.simulation.distribution import Distribution
 from aggregator.web.reports.appraisal import Appraisal
-from aggregator.web.reports.appraisal import headline as headline
 from aggregator.web.reports.page import Page
 from aggregator.web.reports.tables import describe_run, policy_table
 from aggregator.web.reports.timeline import POLICY_COLOURS, SAMPLED_HOMES, power_axis, timeline

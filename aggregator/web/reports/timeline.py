@@ -46,7 +46,9 @@ def timeline(comparison: Comparison, planned: Distribution, seed: int) -> go.Fig
     titles = ["Load against wind", "Import"] + [
         "Water at the sensor" if isinstance(kind.load, TankLoad) else "Indoor temperature" for kind in scenario.kinds
     ]
-    figure = make_subplots(rows=len(titles), shared_xaxes=True, vertical_spacing=0.07, subplot_titles=titles)
+    figure = make_subplots(
+        rows=len(titles), shared_xaxes=True, vertical_spacing=0.3 / len(titles), subplot_titles=titles
+    )
 
     def shown(values: Floats) -> Floats:
         return np.asarray(np.add.reduceat(values[:count], firsts) / np.diff(firsts, append=count))
@@ -88,7 +90,7 @@ def timeline(comparison: Comparison, planned: Distribution, seed: int) -> go.Fig
     first = max(0, min(peak - _OPENING_POINTS // 2, len(times) - 1 - _OPENING_POINTS))
     figure.update_xaxes(range=times[[first, min(first + _OPENING_POINTS, len(times) - 1)]].tolist())
     figure.update_xaxes(type="linear" if comparison.long_run else "date", showticklabels=True)
-    return figure.update_layout(hovermode="x unified")
+    return figure.update_layout(hovermode="x unified", legend={"orientation": "h", "y": 1.04, "yanchor": "bottom"})
 
 
 def indoors(
