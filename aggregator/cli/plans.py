@@ -21,7 +21,13 @@ def command(
 
     from aggregator.planning.plan import read_plan
     from aggregator.service.site.folder import Site
-    from aggregator.service.thresholds.plans import adopt_plan, plan_summary, recent_plans, return_to_plan
+    from aggregator.service.thresholds.plans import (
+        adopt_plan,
+        current_numbers,
+        plan_summary,
+        recent_plans,
+        return_to_plan,
+    )
     from common.errors import InputError
 
     if load and back_to is not None:
@@ -29,24 +35,32 @@ def command(
     with Site(site).open_store() as store:
         if load:
             plan = read_plan(load)
-            adopt_plan(store, plan.distribution, plan.method, plan.cost.total, time.time())
+            adopt_plan(store, plan.distribution, plan.method, plan.cost.total, time.time(), for_tanks=plan.for_tanks)
         if back_to is not None:
             return_to_plan(store, back_to)
         if freeze is not None:
             store.switch("frozen", freeze)
-        plans, current, frozen = recent_plans(store, last), store.get("plan"), store.get("frozen", False)
+        plans, current, frozen = recent_plans(store, last), current_numbers(store), store.get("frozen", False)
     if as_json:
-        print_json({"current": current, "frozen": frozen, "plans": [plan_summary(each) for each in plans]})
+        print_json(
+            {
+                "current": current.get("air-conditioner"),
+                "current_by_load": current,
+                "frozen": frozen,
+                "plans": [plan_summary(each) for each in plans],
+            }
+        )
         return
     rows = [
         [
-            f"{each.number}{' (current)' if each.number == current else ''}",
+            f"{each.number}{' (current)' if each.number in current.values() else ''}",
             f"{dt.datetime.fromtimestamp(each.time, dt.UTC):%Y-%m-%d %H:%M}",
+            f"{each.load.replace('-', ' ')}s",
             each.source,
             "-" if each.estimated_cost is None else f"{each.estimated_cost:.4g}",
             f"{each.distribution.weights @ each.distribution.positions:.3f}",
         ]
         for each in plans
     ]
-    print_table(["plan", "made (UTC)", "source", "estimated cost", "mean position"], rows)
+    print_table(["plan", "made (UTC)", "for", "source", "estimated cost", "mean position"], rows)
     print("Learning is frozen." if frozen else "Learning is not frozen.")

@@ -27,7 +27,7 @@ def live_and_simulated(setup: DemoSite, records: Records, seed: int) -> dict[str
     grid, load, discomfort = np.array([[records.grid], [records.load], [records.discomfort]]) / count
     runs = {
         "live": (replace(simulated, grid=grid, load=load, discomfort=discomfort), records.starts / count),
-        "simulator": (simulated, float(fleet.starts.mean()) if conditions.scenario.is_on_off else 0.0),
+        "simulator": (simulated, float(fleet.starts.mean())),
     }
     figures = {}
     for name, (stretch, starts) in runs.items():

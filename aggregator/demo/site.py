@@ -37,7 +37,8 @@ class DemoSite:
 
     def adopt(self, distribution: Distribution, source: str, estimated_cost: float | None = None) -> None:
         with self.site.open_store() as store:
-            adopt_plan(store, distribution, source, estimated_cost, self.clock.now)
+            for_tanks = self.conditions.scenario.load.kind == "tank"
+            adopt_plan(store, distribution, source, estimated_cost, self.clock.now, for_tanks=for_tanks)
 
     def new_service(self) -> Service:
         # A throw-away database need not wait for the disk.

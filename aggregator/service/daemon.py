@@ -21,13 +21,17 @@ _PROBLEM_CHECK_S = 2.0
 def plan_first(site: Site, scenario_path: Path, *, soft: bool) -> None:
     """Plan on a scenario, unless the site has a plan that someone chose or learned: a restart must keep that."""
     scenario = load_scenario(scenario_path)
+    for_tanks = scenario.load.kind == "tank"
     with site.open_store() as store:
-        if (current := current_plan(store)) is None or current.source == "default":
+        current = current_plan(store, "water-heater" if for_tanks else "air-conditioner")
+        if current is None or current.source == "default":
             from aggregator.planning.exact import plan_exact
 
             log.info("planning on %s", scenario_path, extra={"event": "planning"})
             plan = plan_exact(scenario, soft=soft, seed=site.settings.seed)
-            number = adopt_plan(store, plan.distribution, plan.method, plan.cost.total, time.time())
+            number = adopt_plan(
+                store, plan.distribution, plan.method, plan.cost.total, time.time(), for_tanks=for_tanks
+            )
             log.info("following the new plan %d", number, extra={"event": "planned", "plan": number})
         else:
             log.info("keeping plan %d; `zwind plans --load` replaces it", current.number)

@@ -9,6 +9,9 @@ from common.control.on_off import DEADBAND_C
 from common.readers.documents import Section
 from common.scenario.numbers import NotNegative, Number, Positive, Spread
 
+TANK_DISCOMFORT_WEIGHT = 0.001
+"""A tank's sensor dips by degrees at every shower, and nobody feels it, so its discomfort counts little."""
+
 PRESETS = {
     # The mean of 100 GridLAB-D houses, read from their properties.
     "light": {
@@ -164,7 +167,7 @@ class TanksBesideHouses(TankLoad):
     share: float = Field(gt=0, lt=1)
     limit: float = Field(default=49, ge=30, le=90)
     ceiling: float = Field(default=60, ge=35, le=95)
-    discomfort_weight: NotNegative = 0.001
+    discomfort_weight: NotNegative = TANK_DISCOMFORT_WEIGHT
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:

@@ -58,7 +58,7 @@ class _Driven:
             load += on * house.rated_power
             starts += on and not was_on
             grid = grid_share(on, house.member.follower.allowance(now)) * house.rated_power
-            records.append((grid, house.controller.discomfort))
+            records.append((grid, house.discomfort_weight * house.controller.discomfort))
         self._allowances.append(fleet.links[0].member.follower.allowance(now))
         self._step += 1
         self._clock.now += step_s

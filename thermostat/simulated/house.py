@@ -38,6 +38,8 @@ class SimulatedHome(ABC):
         self.controller = Controller(control_settings(self._conditions.scenario), now, rng)
         self.controller.resume(now - conditions.step_s, float(homes.debt_s[index]), float(homes.patience_s[index]))
         self.temp, self.rated_power = float(homes.temp[index]), float(homes.rated_power[index])
+        tanks = conditions.scenario.tanks
+        self.discomfort_weight = tanks.discomfort_weight if tanks and homes.kind[index] else 1.0
         self.running = False
         """Whether the load drew power in the last step."""
         self._levels = self._conditions.levels_of(homes, index).tobytes()

@@ -138,7 +138,9 @@ class Learner:
         sums = sums.without(comparison).believable()
         if state.round is None or not len(sums.cohorts):
             return None
-        state.most_heard = max(state.most_heard, len(sums.cohorts))
+        # Cohorts of another kind of load share the import, but are no comparison for these.
+        own = np.isin(sums.cohorts, self._rollout.cohorts).sum() if self._rollout else len(sums.cohorts)
+        state.most_heard = max(state.most_heard, int(own))
         measuring = state.round.measure_from is not None and sums.window >= state.round.measure_from
         self._rule().observe(sums, state.settings, measuring)
         state.round.measured += measuring

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from aggregator.planning.learning.settings import MAX_WINDOWS, LearnerSettings, PaperSettings, Rule
 from common.readers.documents import Section
+from common.scenario.loads import TANK_DISCOMFORT_WEIGHT
 from common.scenario.schema import CostWeights
 
 _HOUR_S = 3600
@@ -20,6 +21,7 @@ class LearningTable(Section):
     rule: Rule = "cohort"
     gamma: float = Field(default=1.0, ge=0, le=_MAX_WEIGHT)
     """Another name for `gamma` under `[cost]`."""
+    water_heater_discomfort: float = Field(default=TANK_DISCOMFORT_WEIGHT, ge=0, le=_MAX_WEIGHT)
     soft: bool = False
     phase_h: float = Field(default=24, gt=0, le=8760)
     settle_h: float = Field(default=12, ge=0, le=8760)

@@ -61,6 +61,7 @@ _MIGRATIONS = [
     ALTER TABLE homes ADD offer INTEGER NOT NULL DEFAULT 1;
     ALTER TABLE homes ADD ordinary INTEGER NOT NULL DEFAULT 0;
     ALTER TABLE homes ADD moved INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE plans ADD load TEXT NOT NULL DEFAULT 'air-conditioner';
     ALTER TABLE cohort_windows ADD protocol INTEGER NOT NULL DEFAULT 1;
     ALTER TABLE cohort_windows ADD load TEXT NOT NULL DEFAULT 'air-conditioner';
     ALTER TABLE cohort_windows ADD mode TEXT NOT NULL DEFAULT 'guided';

@@ -4,6 +4,7 @@ import logging
 import zlib
 from collections import Counter
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from aggregator.planning.learning.rule import Verdict
 from aggregator.planning.learning.sums import WindowSums, load_from_slots
 from aggregator.service.collection.history import CohortWindow, Window
 from aggregator.service.enrolment.fleet import EnrolledFleet
+from aggregator.service.enrolment.registry import Home
 from aggregator.service.site.settings import SiteSettings
 from aggregator.service.site.store import Store
-from aggregator.service.thresholds.plans import add_plan, current_plan
+from aggregator.service.thresholds.plans import add_plan, current_plan, key_for
 from aggregator.simulation.distribution import Distribution
 from common.errors import InputError
-from common.protocol.enrolment import Timing
+from common.protocol.enrolment import DEFAULT_LOAD, LoadKind, Timing
 
 log = logging.getLogger(__name__)
 
@@ -31,30 +33,18 @@ FIRST_PLAN = Distribution.of([1.0])
 class Assigner:
     """Both methods run inside a transaction that also stores their answer. If that fails, this object is made anew."""
 
-    _learner: Learner
-
     def __init__(self, store: Store, fleet: EnrolledFleet, settings: SiteSettings, timing: Timing) -> None:
-        self._store, self._settings, self._window_s = store, settings, timing.window_s
+        self._tank_weight = settings.learning.water_heater_discomfort
         # A home's place in its cohort decides its threshold, which should owe nothing to how homes are named.
-        self._homes = sorted(fleet.homes.values(), key=lambda home: (zlib.crc32(home.home.encode()), home.home))
-        self._cohort_of = np.array([home.cohort for home in self._homes], dtype=np.int64)
+        homes = sorted(fleet.homes.values(), key=lambda home: (zlib.crc32(home.home.encode()), home.home))
+        self._kinds = [
+            _KindAssigner(store, [home for home in homes if home.load == load], load, settings, timing)
+            for load in sorted({DEFAULT_LOAD, *(home.load for home in homes)})
+        ]
 
     def reload(self, now: float) -> Thresholds:
         """At the start, and when the operator has changed homes, plan or switches. Every home must get a position."""
-        store, learning = self._store, self._settings.learning
-        if store.get("plan") is None:
-            add_plan(store, FIRST_PLAN, "default", None, now)
-        plan = current_plan(store)
-        assert plan is not None
-        settings = learning.in_windows(self._window_s, self._settings.cost)
-        self._learner = self._saved_learner() or Learner(plan.distribution, settings, self._settings.seed)
-        self._learner.configure(settings)
-        if store.get("learner_plan") != plan.number:
-            self._learner.adopt(plan.distribution)
-        # Released homes ignore their thresholds, so their sums would say nothing about them.
-        self._learner.freeze(not learning.enabled or store.get("frozen", False) or store.get("released", False))
-        self._save()
-        return self._seat_newcomers()
+        return {home: target for kind in self._kinds for home, target in kind.reload(now).items()}
 
     def observe(
         self,
@@ -71,7 +61,45 @@ class Assigner:
         that run as ordinary thermostats, or have not yet recovered from that. Those whose rows say so are added.
         """
         comparison = {*comparison, *(row.cohort for row in cohorts if row.mode != "guided")}
-        if cohorts and (verdict := self._learner.observe(_sums(window, cohorts, import_kw), comparison)):
+        sums = _sums(window, cohorts, import_kw, self._tank_weight) if cohorts else None
+        return {home: target for kind in self._kinds for home, target in kind.observe(sums, comparison, now).items()}
+
+
+class _KindAssigner:
+    """The plan and the learner of one kind of load. It sees every cohort's sums, because all share one import."""
+
+    _learner: Learner
+
+    def __init__(self, store: Store, homes: list[Home], load: LoadKind, settings: SiteSettings, timing: Timing) -> None:
+        self._store, self._homes, self._load, self._settings, self._window_s = (
+            store,
+            homes,
+            load,
+            settings,
+            timing.window_s,
+        )
+        self._cohort_of = np.array([home.cohort for home in homes], dtype=np.int64)
+
+    def reload(self, now: float) -> Thresholds:
+        store, learning = self._store, self._settings.learning
+        if self._stored("plan") is None:
+            add_plan(store, FIRST_PLAN, "default", None, now, self._load)
+        plan = current_plan(store, self._load)
+        assert plan is not None
+        settings = learning.in_windows(self._window_s, self._settings.cost)
+        self._learner = self._saved_learner() or Learner(plan.distribution, settings, self._settings.seed)
+        self._learner.configure(settings)
+        if self._stored("learner_plan") != plan.number:
+            self._learner.adopt(plan.distribution)
+        # Released homes ignore their thresholds, so their sums would say nothing about them.
+        self._learner.freeze(not learning.enabled or store.get("frozen", False) or store.get("released", False))
+        self._save()
+        return self._seat_newcomers()
+
+    def observe(self, sums: WindowSums | None, comparison: Collection[int], now: float) -> Thresholds:
+        if not self._homes:
+            return {}
+        if sums and (verdict := self._learner.observe(sums, comparison)):
             self._record(verdict, now)
         # Turns go by the present window: catching up on many old ones must not move many homes at once.
         positions, ramps, due = self._learner.steer(int(now // self._window_s), self._cohort_of, comparison)
@@ -79,26 +107,31 @@ class Assigner:
         turns = ((self._homes[index], (float(positions[index]), float(ramps[index]))) for index in np.flatnonzero(due))
         return {home.home: target for home, target in turns if (home.position, home.ramp) != target}
 
+    def _stored(self, name: str) -> Any:
+        return self._store.get(key_for(name, self._load))
+
     def _saved_learner(self) -> Learner | None:
         try:
-            return Learner.from_json(text) if (text := self._store.get("learner")) else None
+            return Learner.from_json(text) if (text := self._stored("learner")) else None
         except InputError as error:
             log.warning("learning starts again from the current plan: %s", error)
             return None
 
     def _save(self) -> None:
-        self._store.set("learner", self._learner.to_json())
-        self._store.set("learner_plan", self._store.get("plan"))
+        self._store.set(key_for("learner", self._load), self._learner.to_json())
+        self._store.set(key_for("learner_plan", self._load), self._stored("plan"))
 
     def _record(self, verdict: Verdict, now: float) -> None:
         store = self._store
         for cohort in verdict.dissenters:
             log.warning("cohort %d's sums are far unlike the others', so learning leaves it out for a time", cohort)
         if verdict.cost is not None:
-            store.db.execute("UPDATE plans SET estimated_cost = ? WHERE number = ?", (verdict.cost, store.get("plan")))
+            store.db.execute(
+                "UPDATE plans SET estimated_cost = ? WHERE number = ?", (verdict.cost, self._stored("plan"))
+            )
         if verdict.new_plan is not None:
             source = f"learned ({self._settings.learning.rule} rule)"
-            log.info("moving to plan %d", add_plan(store, verdict.new_plan, source, verdict.new_cost, now))
+            log.info("moving to plan %d", add_plan(store, verdict.new_plan, source, verdict.new_cost, now, self._load))
 
     def _seat_newcomers(self) -> Thresholds:
         """Each takes a threshold that the fleet is short of, so that homes that enrol one by one are stratified too."""
@@ -116,7 +149,8 @@ class Assigner:
         return seated
 
 
-def _sums(window: Window, cohorts: Sequence[CohortWindow], import_kw: float | None) -> WindowSums:
+def _sums(window: Window, cohorts: Sequence[CohortWindow], import_kw: float | None, tank_weight: float) -> WindowSums:
+    weights = np.array([1.0 if row.load == DEFAULT_LOAD else tank_weight for row in cohorts])
     allowance, rated_kw = np.array(window.allowance), np.array([row.rated_kw for row in cohorts])
     from_slots = load_from_slots(np.array([row.grid_kw for row in cohorts], dtype=np.float64), allowance, rated_kw)
     load_kw = [kw if row.load_kw is None else row.load_kw for row, kw in zip(cohorts, from_slots, strict=True)]
@@ -128,8 +162,8 @@ def _sums(window: Window, cohorts: Sequence[CohortWindow], import_kw: float | No
         homes=np.array([len(row.roster) for row in cohorts], dtype=np.int64),
         rated_kw=rated_kw,
         power_kw=np.array(load_kw)[:, None],
-        discomfort=np.array([row.discomfort for row in cohorts], dtype=np.float64),
+        discomfort=weights * np.array([row.discomfort for row in cohorts], dtype=np.float64),
         power_noise_kw=np.sqrt([row.load_variance for row in cohorts]),
-        discomfort_noise=np.sqrt([row.discomfort_variance for row in cohorts]),
+        discomfort_noise=weights * np.sqrt([row.discomfort_variance for row in cohorts]),
         metered_kw=None if import_kw is None else import_kw / window.fleet_homes,
     )

@@ -52,8 +52,8 @@ CREATE TABLE plans (
         source TEXT NOT NULL,
         estimated_cost REAL,
         candidates TEXT NOT NULL
-    );
-INSERT INTO "plans" VALUES(1,1800000000.0,'default',NULL,'[[0.5, 0.0, 1.0]]');
+    , load TEXT NOT NULL DEFAULT 'air-conditioner');
+INSERT INTO "plans" VALUES(1,1800000000.0,'default',NULL,'[[0.5, 0.0, 1.0]]','air-conditioner');
 CREATE TABLE revoked_keys (key TEXT PRIMARY KEY) WITHOUT ROWID;
 CREATE TABLE silent_homes (home TEXT PRIMARY KEY, window INTEGER NOT NULL, strikes INTEGER NOT NULL) WITHOUT ROWID;
 INSERT INTO "silent_homes" VALUES('w0',2000000,1);
