@@ -1,9 +1,12 @@
 """Where the two installed commands begin."""
 
+import gc
 import importlib
 import sys
 
 from zwind._shadowing import check_packages
+
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 def aggregator() -> None:
@@ -20,4 +23,10 @@ def _run(package: str) -> None:
     except ImportError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
-    importlib.import_module(f"{package}.cli").main()
+    # Imports make some hundred thousand lasting objects. Searching them for garbage again and again, and once more at
+    # the exit, would take a fifth of a short command's time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        importlib.import_module(f"{package}.cli").main()
+    finally:
+        gc.freeze()

@@ -6,6 +6,8 @@ without bias. That takes one step a switch, however slow or fast the chains are.
 """
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,7 @@ from common.scenario.seeds import rng_for
 
 STRETCH_SWITCHES = 8192
 
+_BATCH = 8
 _SETTLING = 10
 """How many of its slowest times a fleet runs before it counts as having forgotten its start."""
 
@@ -59,25 +62,40 @@ class LongRun:
 
     def stretches(self, blocks: Blocks, seed: int, most_switches: int) -> Iterator[Stretch]:
         """Run up to `most_switches` switches, after the fleet has settled."""
-        rng = rng_for(seed, "long run")
         rules = ComfortRules.of(self._scenario)
-        allowances = np.array(self._scenario.wind_allowances)
-        levels = np.array([rng.choice(len(rates), p=occupancy(rates)) for rates in (self._wind, self._comfort)])
-        running = (self._wind.cumsum(axis=1), self._comfort.cumsum(axis=1))
-        watched, unused = np.ones(STRETCH_SWITCHES, np.bool_), np.zeros(STRETCH_SWITCHES)
         settling = int(min(_SETTLING * self.memory, most_switches // 4))
-        for done in range(0, settling + most_switches, STRETCH_SWITCHES):
-            wind, comfort, stays_s = _walk(levels, *running, self._idle, rng.random(STRETCH_SWITCHES))
-            ends_s = np.cumsum(stays_s * rng.standard_exponential(STRETCH_SWITCHES))
-            spans = Spans(0.0, ends_s, allowances[wind], self._limits[comfort], unused, watched)
+        dones = range(0, settling + most_switches, STRETCH_SWITCHES)
+        for done, (spans, stays_s) in zip(dones, _drawn_ahead(self._path(seed)), strict=False):
             sums = run_ideal(blocks, rules, spans)
             # Each stretch counts time from 0, so that the shortest stays are not lost beside a huge clock.
-            blocks.data["due_s"] -= ends_s[-1]
+            blocks.data["due_s"] -= spans.ends_s[-1]
             kept = slice(max(0, settling - done), None)
             if kept.start < STRETCH_SWITCHES:
                 sums, allowance = sums[..., kept], spans.allowances[kept]
                 wind_power = allowance * self._scenario.load.full_power
                 yield Stretch(sums[GRID], sums[LOAD], sums[DISCOMFORT], allowance, wind_power, stays_s[kept])
+
+    def _path(self, seed: int) -> Iterator[tuple[Spans, Floats]]:
+        """The chains' spans without end, a stretch at a time, with the mean stay at each span's levels."""
+        rng = rng_for(seed, "long run")
+        allowances = np.array(self._scenario.wind_allowances)
+        levels = np.array([rng.choice(len(rates), p=occupancy(rates)) for rates in (self._wind, self._comfort)])
+        running = (self._wind.cumsum(axis=1), self._comfort.cumsum(axis=1))
+        watched, unused = np.ones(STRETCH_SWITCHES, np.bool_), np.zeros(STRETCH_SWITCHES)
+        while True:
+            wind, comfort, stays_s = _walk(levels, *running, self._idle, rng.random(STRETCH_SWITCHES))
+            ends_s = np.cumsum(stays_s * rng.standard_exponential(STRETCH_SWITCHES))
+            yield Spans(0.0, ends_s, allowances[wind], self._limits[comfort], unused, watched), stays_s
+
+
+def _drawn_ahead(path: Iterator[tuple[Spans, Floats]]) -> Iterator[tuple[Spans, Floats]]:
+    """Drawing the path takes as long as following it, so another core does it meanwhile."""
+    with ThreadPoolExecutor(1) as pool:
+        batch = [next(path)]
+        while True:
+            following = pool.submit(lambda: list(islice(path, _BATCH)))
+            yield from batch
+            batch = following.result()
 
 
 def _crossing_s(scenario: Scenario) -> float:

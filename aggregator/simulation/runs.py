@@ -13,6 +13,7 @@ from aggregator.simulation.long_run import STRETCH_SWITCHES, LongRun
 from aggregator.simulation.metrics import METER_SLOTS
 from common.arrays import Floats, Integers
 from common.errors import InputError
+from common.process.memory import check_memory
 from common.progress import Progress, part_of
 from common.scenario.chains import switch_rate
 from common.scenario.conditions import Conditions, count_steps, draw_conditions, period_of
@@ -22,6 +23,8 @@ from common.scenario.seeds import other_seed, rng_for
 
 MAX_HOME_STEPS = 2 * 10**12
 """Homes times steps in one run: ten million homes through a summer."""
+
+BYTES_A_HOME = 800
 
 _STRETCH_HOME_STEPS = 30_000_000
 """The work between two looks at Ctrl-C and the progress bar."""
@@ -83,7 +86,14 @@ def draw_groups(
             index, weights = np.arange(homes), np.full(homes, 1.0 / homes)
         parts.append((index, positions, ramps, weights, np.full(len(index), group)))
     index, positions, ramps, weights, groups = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return GroupedHomes(drawn.take(index), positions, ramps, weights, groups, follows_wind or [True] * len(parts))
+    return GroupedHomes(
+        drawn if len(index) == len(drawn) > 1 else drawn.take(index),
+        positions,
+        ramps,
+        weights,
+        groups,
+        follows_wind or [True] * len(parts),
+    )
 
 
 def draw_thresholds(distribution: Distribution, homes: Homes, seed: int) -> tuple[Floats, Floats]:
@@ -104,7 +114,7 @@ def stretches_of(fleet: FleetSimulator, grouped: GroupedHomes, progress: Progres
 
 
 def check_work(scenario: Scenario, homes: int) -> int:
-    """The steps in the scenario's period, or a refusal when `homes` would take too long over them."""
+    """The steps in the scenario's period, or a refusal when `homes` would take too long or not fit."""
     start_s, end_s = period_of(scenario).epochs_s
     steps = count_steps(end_s - start_s, SLOT_S)
     if homes * steps > MAX_HOME_STEPS:
@@ -112,6 +122,7 @@ def check_work(scenario: Scenario, homes: int) -> int:
             f"{homes:,} homes over {steps:,} steps is over the limit of {MAX_HOME_STEPS:,} home-steps. "
             "Choose fewer homes or a shorter period."
         )
+    check_memory(homes, BYTES_A_HOME)
     return steps
 
 

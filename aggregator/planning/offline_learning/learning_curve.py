@@ -13,7 +13,9 @@ from aggregator.planning.plan import Plan
 from aggregator.simulation.cost import Cost
 from aggregator.simulation.distribution import Distribution
 from aggregator.simulation.evaluation import estimate, large_fleets
+from aggregator.simulation.runs import BYTES_A_HOME
 from common.errors import InputError
+from common.process.memory import check_memory
 from common.progress import Progress, no_progress, part_of
 from common.scenario.loads import TankLoad
 from common.scenario.schema import Scenario
@@ -77,6 +79,7 @@ def learn(
             f"the run is over the limit of {MAX_WINDOWS:,} windows or of {MAX_HOME_WINDOWS:,} home-windows. "
             "Choose a shorter --horizon or fewer --homes."
         )
+    check_memory(scenario.fleet.homes, 2 * BYTES_A_HOME)
     run = OfflineRun(scenario, Learner(start, settings, seed), windows, seed, noise)
     run.run(windows, part_of(progress, 0, 4, 2))
 

@@ -1,4 +1,6 @@
 import json
+import resource
+import sys
 
 import numpy as np
 import pytest
@@ -77,3 +79,12 @@ def test_bad_arguments_are_refused_before_any_work(summer, arguments, message):
     said = refusal("zwind", *arguments, summer, cwd=summer.parent)
     assert message in said
     assert "%" not in said
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux says how much memory is left")
+def test_a_fleet_that_cannot_fit_in_memory_is_refused_with_its_need():
+    def limit_to_3_gb():
+        resource.setrlimit(resource.RLIMIT_AS, (3 * 10**9,) * 2)
+
+    message = refusal("zwind", "simulate", EXAMPLES / "synthetic.toml", "--homes", 9_999_999, preexec_fn=limit_to_3_gb)
+    assert "9,999,999 homes need about 8.0 GB of memory" in message

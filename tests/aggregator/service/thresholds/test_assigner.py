@@ -1,4 +1,5 @@
 from collections import Counter
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -215,3 +216,21 @@ def test_a_lying_cohort_is_named_in_the_log(store, caplog):
     site.run(12 * ROUND)
     assert "cohort 3's sums are far unlike" in caplog.text
     assert current_plan(store).number == 1
+
+
+def test_each_kind_of_load_has_its_own_plan_and_learns_by_itself(store):
+    site = Site(store, homes=0, plan=replace(Distribution.of(0.9), tanks=Distribution.of(0.5)))
+    for index in range(480):
+        load = "water-heater" if index >= 240 else "air-conditioner"
+        site.fleet.homes[f"h{index}"] = Home(f"h{index}", "", "", 5.0, index // 24, None, 0.0, load=load)
+    site.reload()
+    assert site.positions == {0.9: 240, 0.5: 240}
+    site.run(6 * ROUND)
+    houses, tanks = current_plan(store), current_plan(store, "water-heater")
+    assert houses.source.startswith("learned")
+    assert houses.distribution.weights @ houses.distribution.positions < 0.8
+    assert (tanks.number, tanks.load) == (2, "water-heater")
+
+    adopt_plan(store, Distribution.of(0.25), "mine", None, 0.0, for_tanks=True)
+    return_to_plan(store, 2)
+    assert (current_plan(store).number, current_plan(store, "water-heater").number) == (houses.number, 2)
