@@ -4,8 +4,10 @@ import logging
 from collections import Counter
 from itertools import islice
 
+from aggregator.service.attendance import Attendance
 from aggregator.service.collection import history
 from aggregator.service.collection.collector import Collector
+from aggregator.service.collection.estimates import guided_load, metered_import_kw
 from aggregator.service.enrolment.fleet import EnrolledFleet
 from aggregator.service.enrolment.hello_limit import RATE_PERIOD_S, HelloLimit
 from aggregator.service.enrolment.placement import place, protocol_changes
@@ -39,7 +41,10 @@ class Aggregator:
         self.fleet = EnrolledFleet(identity.site, site.read_keys())
         self.fleet.use_homes(read_homes(store))
         self.signaller = Signaller(self.fleet, wind, self.settings, self.timing)
+        if loop := self.signaller.meter_loop:
+            loop.resume(store.get("meter_loop"), now)
         self.collector = Collector(store, self.fleet, self.signaller, self.settings, self.timing, now)
+        self.attendance = Attendance(store, self.fleet, self.timing.window_s, self.settings.alarms.missing_share, now)
         self.released: bool = store.get("released", False)
         self.accepted: Counter[str] = Counter()
         self.refused: Counter[str] = Counter()
@@ -89,6 +94,7 @@ class Aggregator:
                 if self._assigner is None:
                     self._start_assigner(now)
                 collected = self.collector.tick(now, online=online)
+                self.attendance.tick(now)
                 self._settle(now)
                 if self.store_problem:
                     self._prove_store(now)
@@ -113,6 +119,7 @@ class Aggregator:
                 self.collector.on_report(name, self.fleet.open(Report, name, message.payload))
             case Present.kind:
                 present, home = self.fleet.open(Present, name, message.payload), self.fleet.homes[name]
+                self.attendance.on_present(now, name, present.window)
                 self._note_offer(home, present)
                 held = (present.cohort, present.position, present.ramp, bool(present.ordinary))
                 if held != (home.cohort, home.position, home.ramp, home.ordinary and home.offer > Offer.EXACT):
@@ -121,6 +128,7 @@ class Aggregator:
             case Hello.kind:
                 hello = self.fleet.open(Hello, name, message.payload)
                 self._hellos.admit(now, name, hello.nonce)
+                self.attendance.on_hello(now, name)
                 self._note_offer(self.fleet.homes[name], hello)
                 answers = [*self._assignment(now, name, hello.nonce), *self.collector.owed_by(name)]
             case _:
@@ -220,7 +228,7 @@ class Aggregator:
             if store.get("revision", 0) != self._revision:
                 # The operator has just chosen something, which a learned plan must not overwrite.
                 return
-            thresholds = assigner.observe(window, cohorts, now)
+            thresholds = assigner.observe(window, cohorts, now, import_kw=metered_import_kw(window))
             write_thresholds(store, thresholds)
             store.set("next_settled", window.window + 1)
             ages = (self.settings.keep_cohort_days, self.settings.keep_days)
@@ -229,6 +237,8 @@ class Aggregator:
             forget_plans(store, history.first_window(store) * window_s)
         self._assigner, self._next_settled = assigner, window.window + 1
         self._apply(thresholds)
+        if (loop := self.signaller.meter_loop) and (drawn := guided_load(cohorts, window.allowance)):
+            loop.note_load(now, window.window, *drawn)
 
     def _is_overdue(self, window: int) -> bool:
         return window + 1 < self.collector.next_window

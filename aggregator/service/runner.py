@@ -8,16 +8,18 @@ from typing import Self
 
 from aggregator.service.aggregator import Aggregator
 from aggregator.service.collection.history import last_window
-from aggregator.service.enrolment.logins import feed_topic_of
 from aggregator.service.site.clock import SiteClock
 from aggregator.service.site.folder import Site, read_identity
-from aggregator.service.site.settings import FeedWind, load_settings
+from aggregator.service.site.settings import SiteSettings, load_settings
 from aggregator.service.site.store import StoreError
-from aggregator.service.supply.wind import Feed, Wind, wind_from
+from aggregator.service.supply.instrument import Instrument
+from aggregator.service.supply.link import InstrumentLink
+from aggregator.service.supply.meter import MeterLoop, SiteMeter
+from aggregator.service.supply.wind import Wind, wind_from
 from common.clock import Clock
 from common.errors import InputError
-from common.network.mqtt import Broker, Connection, Message
-from common.protocol.envelope import RefusedError
+from common.network.mqtt import Connection, Message
+from common.protocol.enrolment import Timing
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +27,10 @@ MAX_QUEUED = 50_000
 _TICK_S = 1.0
 _BATCH_S = 0.02
 _NOTE_S = 10.0
+
+
+def _supply_of(settings: SiteSettings, timing: Timing) -> Wind:
+    return MeterLoop(SiteMeter(settings.meter), timing) if settings.meter else wind_from(settings.wind, settings.seed)
 
 
 class Service:
@@ -38,7 +44,7 @@ class Service:
             identity = read_identity(store)
             called_until = ((last_window(store) or -1) + 1) * identity.timing.window_s
             self.clock = SiteClock(clock, max(called_until, store.get("site_time", 0.0)))
-            self.wind = wind or wind_from(settings.wind, settings.seed)
+            self.wind = wind or _supply_of(settings, identity.timing)
             self.aggregator = Aggregator(site, store, self.wind, self.clock.now())
             self._connect(identity.site)
             self._revision: int = store.get("revision", 0)
@@ -49,18 +55,11 @@ class Service:
 
     def _connect(self, site_id: str) -> None:
         settings = self.aggregator.settings
-        topics, self.feed_connection, self.feed_topic = [self.aggregator.subscription], None, None
-        if isinstance(self.wind, Feed) and isinstance(feed := settings.wind, FeedWind):
-            self.feed_topic = feed.topic or feed_topic_of(site_id)
-            if feed.broker is None:
-                topics.append(self.feed_topic)
-            else:
-                broker = Broker(
-                    [feed.broker], feed.username, feed.password.get_secret_value() if feed.password else None
-                )
-                self.feed_connection = Connection(
-                    broker, f"zwind-{site_id}-wind", self._receive, topics=[self.feed_topic]
-                )
+        topics = [self.aggregator.subscription]
+        instrument = self.wind.meter if isinstance(self.wind, MeterLoop) else self.wind
+        self.link = InstrumentLink(instrument, site_id, self.clock.now) if isinstance(instrument, Instrument) else None
+        if self.link:
+            topics += self.link.site_topics
         self.connection = Connection(
             settings.broker,
             # Some brokers let any login take any client id, and so push out a client whose id can be guessed.
@@ -74,9 +73,9 @@ class Service:
 
     async def __aenter__(self) -> Self:
         self.tick()
-        for connection in (self.connection, self.feed_connection):
-            if connection:
-                await self._stack.enter_async_context(connection)
+        await self._stack.enter_async_context(self.connection)
+        if self.link:
+            await self._stack.enter_async_context(self.link.running(self.connection))
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -113,25 +112,25 @@ class Service:
     def problems(self) -> dict[str, str]:
         """What only the running service can know to be wrong, by a fixed code."""
         found = {"broker": self.connection.problem, "store": self.aggregator.store_problem}
-        if self.aggregator.signaller.wind_kw is None and isinstance(self.wind, Feed):
-            cause = (self.feed_connection and self.feed_connection.problem) or self.wind.problem
-            found["wind"] = f"no fresh wind power on {self.feed_topic}, so the allowance is 0" + (
-                f" ({cause})" if cause else ""
-            )
+        if self.link and (problem := self.link.problem(self.aggregator.fleet.rated_kw)):
+            found[self.link.instrument.table] = f"{problem}. The allowance is 0 until that is mended"
         found["clock"] = self.clock.problem
         return {code: text for code, text in found.items() if text}
 
     def live(self) -> dict[str, object]:
         """The present moment, as `zwind status` and the dashboard show it."""
         aggregator = self.aggregator
-        signal = aggregator.signaller.signal
+        signal, loop = aggregator.signaller.signal, aggregator.signaller.meter_loop
         return {
             "time": self.clock.now(),
             "wind_kw": aggregator.signaller.wind_kw,
+            "import_kw": loop.import_kw if loop else None,
+            "reading": self.link.reading(aggregator.fleet.rated_kw)._asdict() if self.link else None,
             "allowance": signal.allowance if signal else 0.0,
             "problems": self.problems(),
+            "attendance": aggregator.attendance.live(),
             "accepted": dict(aggregator.accepted),
-            "refused": dict(aggregator.refused),
+            "refused": dict(aggregator.refused + self.link.refused if self.link else aggregator.refused),
             "unsent": self.connection.dropped,
         }
 
@@ -152,17 +151,21 @@ class Service:
 
     def _note(self, *, running: bool = True) -> None:
         store = self.aggregator.store
-        with contextlib.suppress(StoreError), store.transaction():
-            store.set("site_time", self.clock.now())
-            store.set("live", self.live() | {"noted_at": self.clock.now() - self.clock.ahead_s} if running else None)
+        live = self.live() | {"noted_at": self.clock.now() - self.clock.ahead_s} if running else None
+        try:
+            with store.transaction():
+                store.set("site_time", self.clock.now())
+                store.set("live", live)
+                if loop := self.aggregator.signaller.meter_loop:
+                    store.set("meter_loop", loop.state)
+        except StoreError as error:
+            # An idle service writes nothing else, so this is where it learns of a full disk.
+            self.aggregator.store_problem = str(error)
 
     def _receive(self, message: Message) -> None:
         now = self.clock.now()
-        if message.topic == self.feed_topic and isinstance(self.wind, Feed):
-            try:
-                self.wind.receive(now, message)
-            except RefusedError as refusal:
-                self.aggregator.refused[str(refusal)] += 1
+        if self.link and message.topic in self.link.site_topics:
+            self.link.receive(message)
             return
         if answers := self.aggregator.receive(now, message):
             self._publish(answers)

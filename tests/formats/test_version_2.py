@@ -8,6 +8,7 @@ import pytest
 
 from aggregator.service.aggregator import Aggregator
 from aggregator.service.collection import history
+from aggregator.service.collection.estimates import metered_import_kw
 from aggregator.service.enrolment.registrar import enrol_files
 from aggregator.service.status import site_status
 from tests.support.formats import converse, key_file, restored_site
@@ -31,6 +32,7 @@ def test_a_site_and_a_home_carry_on_where_they_stopped(site, tmp_path):
         assert (complete.protocol, complete.noise, waiting.outcome) == (2, 2.0, "open")
         assert (complete.run, complete.discomfort) == pytest.approx((3.4626, 11.15866))
         assert next(history.read_windows(store)).noisy.load_kw == pytest.approx(5.0 * complete.run)
+        assert [metered_import_kw(window) for window in history.read_windows(store)] == [-12.5, None]
         assert site_status(store, "", None)["silent_homes"] == ["w0"]
         aggregator = Aggregator(site, store, SetWind(), START + 1810)
         converse(aggregator, member, START + 1810)

@@ -1,13 +1,16 @@
 """What the whole fleet did in a window, estimated from the sums of its complete cohorts."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from aggregator.service.collection.history import NoisyTotal, Window, uncovered_shares
+from aggregator.service.collection.history import CohortWindow, NoisyTotal, Window, uncovered_shares
 
 _LEAST_UNCOVERED = 0.02
 """As the allowance nears 1 the reports near 0 whatever the load, and dividing would only magnify their errors."""
+
+_LEAST_METERED = 0.8
+"""The share of a window's slots that the meter must have read, for their mean to stand for the window."""
 
 
 class Power(NamedTuple):
@@ -16,6 +19,9 @@ class Power(NamedTuple):
     `grid_kw` is what the homes reported, scaled from the summed homes to all by rated power. It bounds `import_kw`
     from above, because a home cannot know that a neighbour at rest leaves its share of the wind to others. Noise can
     break that bound, and take any of the three below 0: clipping them would bias every mean and total.
+
+    Where a meter reads the site's import, `import_kw` is that, other loads included, and no longer bounded by
+    `grid_kw`. `wind_kw` is then what the other loads left for the homes: their load less the signed import.
     """
 
     wind_kw: float | None
@@ -33,7 +39,38 @@ class SumNoise(NamedTuple):
     discomfort_noise: float | None
 
 
+def metered_import_kw(window: Window) -> float | None:
+    """The whole site's mean import by its meter, with export negative."""
+    slots = window.meter_kw or []
+    read = [kw for kw in slots if not math.isnan(kw)]
+    return mean_of_known(read) if len(read) >= _LEAST_METERED * len(slots) else None
+
+
+def guided_load(cohorts: Sequence[CohortWindow], allowance: Sequence[float]) -> tuple[float, float] | None:
+    """What the homes that follow the allowance drew, as a share of their rated power, and the variance of its noise."""
+    rows = [row for row in cohorts if row.mode == "guided" and row.grid_kw]
+    uncovered, rated_kw = sum(uncovered_shares(allowance)), sum(row.rated_kw for row in rows)
+    if not rows or (uncovered < _LEAST_UNCOVERED * len(allowance) and any(row.load_kw is None for row in rows)):
+        return None
+    load_kw = sum(sum(row.grid_kw or ()) / uncovered if row.load_kw is None else row.load_kw for row in rows)
+    return load_kw / rated_kw, sum(row.load_variance for row in rows) / rated_kw**2
+
+
 def slot_powers(window: Window) -> list[Power]:
+    powers = _estimated_slot_powers(window)
+    if window.meter_kw is None:
+        return powers
+    return [_with_meter(power, _known(kw)) for power, kw in zip(powers, window.meter_kw, strict=True)]
+
+
+def _with_meter(power: Power, metered_kw: float | None) -> Power:
+    if metered_kw is None:
+        return power._replace(wind_kw=None, import_kw=None)
+    wind_kw = None if power.load_kw is None else max(0.0, power.load_kw - metered_kw)
+    return power._replace(wind_kw=wind_kw, import_kw=max(0.0, metered_kw))
+
+
+def _estimated_slot_powers(window: Window) -> list[Power]:
     if window.noisy:
         return _noisy_slot_powers(window, window.noisy)
     powers = []
@@ -58,15 +95,16 @@ def window_power(window: Window) -> Power:
     Load is unknown in just the windiest slots, so a mean of the rest would be biased. Import is netted over the
     window, as in the cost; where load is unknown, the slots' mean stands in for it.
     """
-    winds, allowances, *fleet = zip(*slot_powers(window), strict=True)
+    winds, allowances, *fleet = zip(*_estimated_slot_powers(window), strict=True)
     wind_kw = mean_of_known(winds)
     grid_kw, load_kw, import_kw = (None if None in slots else mean_of_known(slots) for slots in fleet)
     if import_kw is not None and load_kw is not None and wind_kw is not None:
         if not window.noisy:
             import_kw = min(import_kw, max(0.0, load_kw - wind_kw))
         elif any(allowance != 1.0 for allowance in allowances):
-            import_kw = _import_kw(load_kw, wind_kw, load_noise_kw(window))
-    return Power(wind_kw, mean_of_known(allowances), grid_kw, load_kw, import_kw)
+            import_kw = noisy_import_kw(load_kw, wind_kw, load_noise_kw(window))
+    power = Power(wind_kw, mean_of_known(allowances), grid_kw, load_kw, import_kw)
+    return power if window.meter_kw is None else _with_meter(power, metered_import_kw(window))
 
 
 def load_noise_kw(window: Window) -> float:
@@ -77,10 +115,10 @@ def load_noise_kw(window: Window) -> float:
 
 def window_noise(window: Window, power: Power) -> SumNoise:
     """For the window's `power`. The load's variance reaches the import by the chance that load exceeds wind."""
-    if window.discomfort is None:
-        return SumNoise(None, None, None)
     load_kw = load_noise_kw(window)
-    import_kw = None if power.import_kw is None else load_kw
+    import_kw = None if power.import_kw is None else load_kw if window.meter_kw is None else 0.0
+    if window.discomfort is None:
+        return SumNoise(None, import_kw, None)
     if import_kw and power.load_kw is not None and power.wind_kw:
         import_kw *= math.sqrt(_chance_above((power.load_kw - power.wind_kw) / load_kw))
     discomfort = math.sqrt(window.noisy.discomfort_variance) / window.homes_summed if window.noisy else 0.0
@@ -117,12 +155,14 @@ def _noisy_slot_powers(window: Window, noisy: NoisyTotal) -> list[Power]:
             load_kw = scale * grid_kw / uncovered
         else:
             load_kw = noisy.load_kw * window.fleet_rated_kw / noisy.rated_kw
-        import_kw = None if math.isnan(wind_kw) else 0.0 if allowance >= 1.0 else _import_kw(load_kw, wind_kw, noise_kw)
+        import_kw = (
+            None if math.isnan(wind_kw) else 0.0 if allowance >= 1.0 else noisy_import_kw(load_kw, wind_kw, noise_kw)
+        )
         powers.append(Power(_known(wind_kw), _known(allowance), scale * grid_kw, load_kw, import_kw))
     return powers
 
 
-def _import_kw(load_kw: float, wind_kw: float, noise_kw: float) -> float:
+def noisy_import_kw(load_kw: float, wind_kw: float, noise_kw: float) -> float:
     """An estimate of max(0, true load − wind) from a load with Gaussian noise.
 
     The maximum of the noisy figure is too high on average wherever load is near the wind. The shortfall times the

@@ -42,6 +42,9 @@ class Window(NamedTuple):
     `allowance` and `wind_kw` have a value a slot, NaN where the service did not know it. `grid_kw` and `discomfort`
     are sums over the `homes_summed` homes of the complete cohorts, and None while there is none. `noisy` is the part
     of them that came from version 2 cohorts.
+
+    `meter_kw` is the whole site's import in each slot, with export negative, and None unless a meter reads that.
+    Where the service follows a meter, `wind_kw` is the power that it offered.
     """
 
     window: int
@@ -57,6 +60,7 @@ class Window(NamedTuple):
     grid_kw: list[float] | None
     discomfort: float | None
     noisy: NoisyTotal | None = None
+    meter_kw: list[float] | None = None
 
 
 class StoredRoster(NamedTuple):
@@ -125,11 +129,13 @@ def open_window(
     fleet_homes: int,
     fleet_rated_kw: float,
     cohorts: Sequence[int],
+    meter_kw: Sequence[float] | None = None,
 ) -> None:
+    metered = None if meter_kw is None else _pack("d", meter_kw)
     store.db.execute(
-        "INSERT INTO windows (window, allowance, wind_kw, fleet_homes, fleet_rated_kw, cohorts) "
-        "VALUES (?, ?, ?, ?, ?, ?)",
-        (window, _pack("d", allowance), _pack("d", wind_kw), fleet_homes, fleet_rated_kw, len(cohorts)),
+        "INSERT INTO windows (window, allowance, wind_kw, fleet_homes, fleet_rated_kw, cohorts, meter_kw) "
+        "VALUES (?, ?, ?, ?, ?, ?, ?)",
+        (window, _pack("d", allowance), _pack("d", wind_kw), fleet_homes, fleet_rated_kw, len(cohorts), metered),
     )
     store.db.executemany(
         "INSERT INTO cohort_windows (window, cohort, outcome) VALUES (?, ?, 'calling')",
@@ -215,14 +221,15 @@ def read_windows(store: Store, first: int = 0, last: int = 2**62) -> Iterator[Wi
     )
     split = -len(NoisyTotal._fields)
     for row in rows:
-        window, packed_allowance, wind_kw, *counts, sums = row[:split]
+        window, packed_allowance, wind_kw, *counts, sums, metered = row[:split]
         allowance, (grid_kw, discomfort) = _unpack("d", packed_allowance), _exact_values(sums)
         noisy = NoisyTotal._make(row[split:]) if row[split] else None
         if noisy:
             slots = zip(grid_kw or [0.0] * len(allowance), uncovered_shares(allowance), strict=True)
             grid_kw = [exact_kw + share * noisy.load_kw for exact_kw, share in slots]
             discomfort = (discomfort or 0.0) + noisy.discomfort
-        yield Window._make((window, allowance, _unpack("d", wind_kw), *counts, grid_kw, discomfort, noisy))
+        meter_kw = None if metered is None else _unpack("d", metered)
+        yield Window._make((window, allowance, _unpack("d", wind_kw), *counts, grid_kw, discomfort, noisy, meter_kw))
 
 
 def read_noisy_totals(store: Store, first: int = 0, last: int = 2**62) -> Iterator[tuple[int, str, str, NoisyTotal]]:

@@ -2,26 +2,24 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, SecretStr, ValidationError, model_validator
 from pydantic_settings import BaseSettings, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 
+from aggregator.service.site.alarm_settings import AlarmTable
 from aggregator.service.site.learning_settings import LearningTable
+from aggregator.service.site.savings_settings import SavingsTable
+from aggregator.service.site.supply_settings import ChainWind, FeedWind, MeterTable
+from aggregator.service.site.supply_settings import ReplayedWind as ReplayedWind
 from common.errors import InputError
 from common.network.mqtt import Broker
 from common.protocol.enrolment import BrokerUrl
 from common.protocol.messages import DEFAULT_TTL_S
 from common.protocol.noise import DEFAULT_DISCOMFORT_CLIP, DEFAULT_NOISE, MAX_NOISE
-from common.readers.documents import Section, explain, in_any_case, read_toml
+from common.readers.documents import explain, in_any_case, read_toml
 from common.readers.text import read_text
-from common.scenario.schema import CostWeights, MarkovWind, RecordedWind
-
-
-def _check_topic(topic: str) -> str:
-    if not 0 < len(topic) <= 500 or any(character in "+#" or not character.isprintable() for character in topic):
-        raise ValueError("must name one topic, without wildcards")
-    return topic
+from common.scenario.schema import CostWeights
 
 
 def _split_urls(urls: Any) -> Any:
@@ -29,29 +27,6 @@ def _split_urls(urls: Any) -> Any:
 
 
 BrokerUrls = Annotated[list[BrokerUrl], NoDecode, BeforeValidator(_split_urls)]
-
-
-class FeedWind(Section):
-    """Live power on an MQTT topic: a bare number, or the JSON `field`, with dots for nesting."""
-
-    kind: Literal["mqtt"] = "mqtt"
-    topic: Annotated[str, AfterValidator(_check_topic)] | None = None
-    field: str | None = None
-    unit: Literal["W", "kW", "MW"]
-    stale_after_s: float = Field(default=300, gt=0)
-    broker: BrokerUrl | None = None
-    username: str | None = None
-    password: SecretStr | None = None
-
-
-class ReplayedWind(RecordedWind):
-    kind: Literal["file"]
-
-
-class ChainWind(MarkovWind):
-    """Rates are per hour."""
-
-    kind: Literal["markov"]
 
 
 class SiteSettings(BaseSettings):
@@ -68,8 +43,11 @@ class SiteSettings(BaseSettings):
     password: SecretStr | None = None
     ca_file: Path | None = None
     wind: FeedWind | ReplayedWind | ChainWind = Field(default=FeedWind(unit="kW"), discriminator="kind")
+    meter: Annotated[MeterTable, Field(discriminator="kind")] | None = None
     learning: LearningTable = LearningTable()
     cost: CostWeights = CostWeights()
+    alarms: AlarmTable = AlarmTable()
+    savings: SavingsTable = SavingsTable()
     seed: int = Field(default=0, ge=0, lt=2**32)
     cohort_size: int = Field(default=24, ge=12, le=48)
     heartbeat_s: float = Field(default=60, gt=0)
@@ -136,9 +114,10 @@ def load_settings(path: Path, secrets_folder: Path) -> SiteSettings:
         raise InputError(f"{path}: version: this zwind reads version 1. Upgrade zwind.")
     if hidden := [key for key in data if key.startswith("_")]:
         raise InputError(f"{path}: {hidden[0]}: unknown key. Remove it or check its spelling.")
-    if "ZWIND_WIND" in os.environ or "ZWIND_WIND__KIND" in os.environ:
-        # Each kind of wind has keys of its own, so the file's must not be mixed into another kind.
-        data.pop("wind", None)
+    for table in ("WIND", "METER"):
+        if os.environ.get(f"ZWIND_{table}") or os.environ.get(f"ZWIND_{table}__KIND"):
+            # Each kind has keys of its own, so the file's must not be mixed into another kind.
+            data.pop(table.lower(), None)
     folders = [secrets_folder, Path(os.environ.get("ZWIND_SECRETS_DIR", "/run/secrets"))]
     folders = [folder for folder in folders if folder.is_dir()]
     try:

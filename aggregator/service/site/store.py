@@ -61,6 +61,7 @@ _MIGRATIONS = [
     ALTER TABLE homes ADD offer INTEGER NOT NULL DEFAULT 1;
     ALTER TABLE homes ADD ordinary INTEGER NOT NULL DEFAULT 0;
     ALTER TABLE homes ADD moved INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE windows ADD meter_kw BLOB;
     ALTER TABLE plans ADD load TEXT NOT NULL DEFAULT 'air-conditioner';
     ALTER TABLE cohort_windows ADD protocol INTEGER NOT NULL DEFAULT 1;
     ALTER TABLE cohort_windows ADD load TEXT NOT NULL DEFAULT 'air-conditioner';
@@ -83,6 +84,32 @@ _MIGRATIONS = [
         PRIMARY KEY (window, load, mode)
     ) WITHOUT ROWID;
     CREATE TABLE silent_homes (home TEXT PRIMARY KEY, window INTEGER NOT NULL, strikes INTEGER NOT NULL) WITHOUT ROWID;
+    CREATE TABLE attendance (
+        home TEXT PRIMARY KEY COLLATE NOCASE,
+        heard_at REAL NOT NULL,
+        missing INTEGER NOT NULL
+    ) WITHOUT ROWID;
+    CREATE INDEX missing_homes ON attendance (heard_at DESC, home) WHERE missing;
+    CREATE TABLE actions (
+        number INTEGER PRIMARY KEY AUTOINCREMENT,
+        time REAL NOT NULL,
+        who TEXT NOT NULL,
+        via TEXT NOT NULL,
+        action TEXT NOT NULL,
+        detail TEXT NOT NULL
+    );
+    CREATE TABLE compared_windows (
+        window INTEGER PRIMARY KEY,
+        source TEXT NOT NULL,
+        net_kw REAL NOT NULL,
+        import_kw REAL NOT NULL,
+        load_kw REAL,
+        load_variance REAL,
+        ordinary_kw REAL,
+        turn INTEGER,
+        cohort_variance REAL,
+        cohorts INTEGER
+    );
     """,
 ]
 

@@ -4,6 +4,7 @@ import math
 
 from aggregator.service.enrolment.fleet import EnrolledFleet
 from aggregator.service.site.settings import SiteSettings
+from aggregator.service.supply.meter import MeterLoop
 from aggregator.service.supply.wind import Wind
 from common.protocol.enrolment import Timing
 from common.protocol.messages import LATE_WINDOWS, Signal
@@ -17,6 +18,7 @@ class Signaller:
 
     def __init__(self, fleet: EnrolledFleet, wind: Wind, settings: SiteSettings, timing: Timing) -> None:
         self._fleet, self._wind, self._settings, self._timing = fleet, wind, settings, timing
+        self.meter_loop = wind if isinstance(wind, MeterLoop) else None
         self.signal: Signal | None = None
         self.wind_kw: float | None = None
         self._slot = -1
@@ -27,6 +29,8 @@ class Signaller:
         fleet, settings, last = self._fleet, self._settings, self.signal
         slot = int(now // self._timing.slot_s)
         is_new_slot = slot != self._slot
+        if self.meter_loop:
+            self.meter_loop.is_followed = online and not released
         wind_kw = self._wind.power_kw(now, len(fleet.homes), fleet.rated_kw)
         if is_new_slot or (wind_kw is None) != (self.wind_kw is None):
             self._slot, self.wind_kw = slot, wind_kw
@@ -60,3 +64,7 @@ class Signaller:
         slots = range(window * self._timing.slots, (window + 1) * self._timing.slots)
         rows = [self._log.get(slot, (math.nan, math.nan)) for slot in slots]
         return [row[0] for row in rows], [row[1] for row in rows]
+
+    def meter_log_of(self, window: int) -> list[float] | None:
+        """The site's import in each slot, where a meter reads it."""
+        return self.meter_loop.imports_in(window) if self.meter_loop else None

@@ -1,23 +1,15 @@
 """Where the service learns how much wind power there is."""
 
-import json
-import math
 from typing import Protocol
 
 import numpy as np
 
-from aggregator.service.site.settings import ChainWind, FeedWind, ReplayedWind
+from aggregator.service.site.supply_settings import ChainWind, FeedWind, ReplayedWind
+from aggregator.service.supply.instrument import IDLE_SHARE, Instrument
 from common.clock import DAY_S
 from common.errors import InputError
-from common.network.json_fields import field_in
-from common.network.mqtt import Message
-from common.protocol.envelope import RefusedError
-from common.protocol.messages import MAX_PAYLOAD_BYTES
 from common.scenario.chains import STREAM_MODULUS, draw_stay
 from common.scenario.seeds import rng_for
-
-_KW_PER_UNIT = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
-_MAX_KW = 1e9
 
 
 class Wind(Protocol):
@@ -25,38 +17,25 @@ class Wind(Protocol):
         """The site's wind power at this site time, for a fleet of this size. None when it is not known."""
 
 
-class Feed:
-    """The latest number from a live topic, for as long as it is fresh."""
+class Feed(Instrument):
+    """The wind power on a live topic."""
 
     def __init__(self, settings: FeedWind) -> None:
-        self._settings = settings
-        self._power_kw, self._read_at = 0.0, -math.inf
-        self.problem: str | None = None
-        """Why the last message was of no use."""
-
-    def receive(self, now: float, message: Message) -> None:
-        if message.retained:
-            self.problem = "the only reading was a retained one, of unknown age"
-            raise RefusedError("retained wind")
-        field = self._settings.field
-        self.problem = "the last message was not a number such as 412.5; for JSON, set wind.field"
-        if field is not None:
-            self.problem = f"the last message was not JSON with a number at {field}"
-        if len(message.payload) > MAX_PAYLOAD_BYTES:
-            raise RefusedError("oversized")
-        try:
-            value = message.payload.decode("utf-8-sig")
-            if field is not None:
-                value = str(field_in(json.loads(value), field))
-            power_kw = float(value.strip().strip('"')) * _KW_PER_UNIT[self._settings.unit]
-        except (ValueError, RecursionError):
-            raise RefusedError("unreadable wind") from None
-        if not abs(power_kw) < _MAX_KW:
-            raise RefusedError("unreadable wind")
-        self._power_kw, self._read_at, self.problem = max(0.0, power_kw), now, None
+        super().__init__(settings, "wind", (-1.0 if settings.invert else 1.0,))
+        self._invert, self._most_kw = settings.invert, 0.0
 
     def power_kw(self, now: float, homes: int, rated_kw: float) -> float | None:
-        return self._power_kw if now - self._read_at < self._settings.stale_after_s else None
+        power_kw = self.read_kw(now, rated_kw)
+        if power_kw is None:
+            return None
+        self._most_kw = max(self._most_kw, power_kw)
+        return max(0.0, power_kw)
+
+    def _doubt(self, now: float, power_kw: float, rated_kw: float) -> str | None:
+        if rated_kw and power_kw < -IDLE_SHARE * max(rated_kw, self._most_kw):
+            remedy = "remove wind.invert" if self._invert else "set wind.invert = true"
+            return f"production reads {power_kw:,.1f} kW; if the feed's sign is the other way round, {remedy}"
+        return None
 
 
 class Replay:

@@ -2,7 +2,8 @@ import re
 
 import pytest
 
-from aggregator.service.site.settings import ChainWind, FeedWind, SiteSettings, load_settings
+from aggregator.service.site.settings import SiteSettings, load_settings
+from aggregator.service.site.supply_settings import ChainWind, FeedWind, ModbusMeter, MqttMeter, SunSpecMeter
 from common.errors import InputError
 from tests.support.commands import ROOT
 
@@ -42,6 +43,27 @@ def test_a_bad_setting_is_named(tmp_path, text, named):
         load(tmp_path, text)
 
 
+MODBUS = 'kind = "modbus"\nhost = "m"\naddress = 52\ntype = "float32"\nunit = "W"\n'
+
+
+@pytest.mark.parametrize(
+    ("table", "named"),
+    [
+        (MODBUS, "meter.positive: missing"),
+        (MODBUS + 'positive = "export"\nexport_address = 54', "first number is the import"),
+        (MODBUS + 'positive = "import"\npoll_s = 200', "stale_after_s"),
+        ('kind = "sunspec"\nhost = "m:502"\npositive = "import"', "meter.host.*port"),
+        ('kind = "mqtt"\nunit = "W"\npositive = "import"\nfield = "p"\nexport_field = "p"', "same number"),
+        ('kind = "mqtt"\nunit = "W"\npositive = "import"\nscale = 0', "meter.scale"),
+        ('host = "m"', "meter.kind"),
+    ],
+)
+def test_a_bad_meter_is_named(tmp_path, table, named):
+    with pytest.raises(InputError, match=named):
+        load(tmp_path, f"[meter]\n{table}")
+
+
 def test_the_manual_explains_every_setting():
-    named = set(re.findall(r"`\[?(\w+)", (ROOT / "docs" / "operating.md").read_text()))
-    assert {*SiteSettings.model_fields, *FeedWind.model_fields} - named == set()
+    named = {name for page in (ROOT / "docs").glob("*.md") for name in re.findall(r"`\[?(\w+)", page.read_text())}
+    tables = (SiteSettings, FeedWind, MqttMeter, ModbusMeter, SunSpecMeter)
+    assert {key for table in tables for key in table.model_fields} - named <= {"alarms", "savings"}

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from aggregator.service.site.settings import ChainWind, FeedWind, ReplayedWind
+from aggregator.service.site.supply_settings import ChainWind, FeedWind, ReplayedWind
 from aggregator.service.supply.wind import Chain, Feed, Replay
-from common.network.mqtt import Message
-from common.protocol.envelope import RefusedError
+from tests.support.meters import Tap
+
+SITE_KW = 138.0
 
 
 @pytest.mark.parametrize(
@@ -20,10 +21,10 @@ from common.protocol.envelope import RefusedError
 )
 def test_a_feed_is_read_in_its_unit_until_it_goes_stale(settings, payload, kw):
     feed = Feed(FeedWind(**settings))
-    assert feed.power_kw(0, 1, 1) is None
-    feed.receive(100, Message("t", payload))
-    assert feed.power_kw(399, 1, 1) == kw
-    assert feed.power_kw(400, 1, 1) is None
+    assert feed.power_kw(0, 1, 500) is None
+    Tap(feed).say(100, payload)
+    assert feed.power_kw(399, 1, 500) == kw
+    assert feed.power_kw(400, 1, 500) is None
 
 
 @pytest.mark.parametrize(
@@ -32,16 +33,51 @@ def test_a_feed_is_read_in_its_unit_until_it_goes_stale(settings, payload, kw):
 )
 @pytest.mark.parametrize("field", [None, "p"])
 def test_an_unreadable_reading_does_not_keep_a_feed_fresh(payload, field):
-    feed = Feed(FeedWind(unit="kW", field=field))
-    with pytest.raises(RefusedError):
-        feed.receive(0, Message("t", payload))
-    assert feed.power_kw(0, 1, 1) is None
-    assert "number" in feed.problem
+    tap = Tap(Feed(FeedWind(unit="kW", field=field)))
+    tap.say(0, payload)
+    assert tap.link.refused == {"unreadable wind": 1}
+    assert tap.link.instrument.power_kw(0, 1, 1) is None
+    assert "number" in tap.link.problem(1)
 
 
 def test_a_retained_reading_has_no_known_age():
-    with pytest.raises(RefusedError, match="retained"):
-        Feed(FeedWind(unit="kW")).receive(0, Message("t", b"5", retained=True))
+    tap = Tap(Feed(FeedWind(unit="kW")))
+    tap.say(0, b"5", retained=True)
+    assert tap.link.refused == {"retained wind": 1}
+    assert "retained" in tap.link.problem(1)
+
+
+@pytest.mark.parametrize("number", [40_000, 429_496, -429_496])
+def test_an_implausible_reading_is_refused_and_its_unit_suggested(number):
+    tap = Tap(feed := Feed(FeedWind(unit="kW")))
+    tap.say(0, 40)
+    tap.say(1, number)
+    assert feed.power_kw(1, 24, SITE_KW) is None
+    assert 'wind.unit = "W"' in tap.link.problem(SITE_KW)
+    tap.say(2, 41)
+    assert (feed.power_kw(2, 24, SITE_KW), tap.link.problem(SITE_KW)) == (41, None)
+
+
+def test_a_large_turbine_beside_a_small_fleet_needs_only_its_limit_stated():
+    Tap(feed := Feed(FeedWind(unit="kW", max_kw=5000))).say(0, 4200)
+    assert feed.power_kw(0, 24, SITE_KW) == 4200
+
+
+def test_negative_production_raises_an_alarm_that_names_the_key_that_mends_it():
+    tap = Tap(feed := Feed(FeedWind(unit="kW")))
+    tap.say(0, -40)
+    assert feed.power_kw(0, 24, SITE_KW) is None
+    assert "wind.invert = true" in tap.link.problem(SITE_KW)
+    Tap(feed := Feed(FeedWind(unit="kW", invert=True))).say(0, -40)
+    assert feed.power_kw(0, 24, SITE_KW) == 40
+
+
+def test_what_a_large_turbine_draws_at_rest_is_no_fault():
+    tap = Tap(feed := Feed(FeedWind(unit="kW")))
+    for now, number in enumerate([2000, -25]):
+        tap.say(now, number)
+        assert feed.power_kw(now, 24, SITE_KW) == max(0, number)
+    assert tap.link.problem(SITE_KW) is None
 
 
 def test_a_replay_loops_at_the_same_time_of_day_and_scales_to_the_fleet(tmp_path):
