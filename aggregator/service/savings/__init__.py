@@ -1,0 +1,1 @@
+"""What the site saves, measured against cohorts that take turns as ordinary thermostats."""

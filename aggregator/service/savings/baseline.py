@@ -1,0 +1,60 @@
+"""Guesses each window's noisy figure from other windows alone.
+
+Import is max(0, load − wind), and the maximum of a noisy figure is too high on average. So is the highest of many. Here
+the guess decides *whether* a window counts, and the window's own figure, whose noise the guess has not seen, says *how
+much*. The noise then cancels in a total. A wrong guess can only make that total too low, by about `expected_miss`.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from common.arrays import Floats, Integers
+
+_REACHES_S = (900.0, 3600.0, 4 * 3600.0)
+_OTHER_DAYS = 7
+_WINDOWS_PER_TERM = 20
+"""With fewer, the fit would follow each window's own noise."""
+
+
+def guess_from_others(windows: Integers, noisy: Floats, exact: Floats, window_s: int) -> Floats:
+    """A least-squares mix of the neighbouring windows, the same time on nearby days, and what is known exactly."""
+    reaches = sorted({max(1, round(reach_s / window_s)) for reach_s in _REACHES_S})
+    nearby = [_mean_nearby(windows, noisy, reach) for reach in reaches]
+    days = [round(day * 86_400 / window_s) for day in range(-_OTHER_DAYS, _OTHER_DAYS + 1) if day]
+    terms = [*nearby, *_means_at(windows, np.array([noisy, *nearby]), days)]
+    terms += [exact, *(_mean_nearby(windows, exact, reach) for reach in reaches), np.ones(len(windows))]
+    if len(windows) < _WINDOWS_PER_TERM * len(terms):
+        return nearby[len(nearby) // 2]
+    # einsum and a small system, because a threaded BLAS would take the service's other core for nothing.
+    design = np.array(terms)
+    weights = np.linalg.lstsq(np.einsum("it,jt->ij", design, design), np.einsum("it,t->i", design, noisy))[0]
+    return np.asarray(np.einsum("it,i->t", design, weights))
+
+
+def expected_miss(margins: Floats, error: Floats) -> Floats:
+    """What is lost, on average, by judging the sign of each margin when it is known only to within `error`.
+
+    Over margins that are spread evenly, the loss is error² / 2 times their density at 0.
+    """
+    deviations = margins / np.maximum(error, 1e-9)
+    return np.asarray(error / 2 * np.exp(-(deviations**2) / 2) / math.sqrt(2 * math.pi))
+
+
+def _mean_nearby(windows: Integers, values: Floats, reach: int) -> Floats:
+    """Of the other windows within `reach`. A window without any gets the mean of all."""
+    totals = np.concatenate(([0.0], np.cumsum(values)))
+    first, stop = np.searchsorted(windows, windows - reach), np.searchsorted(windows, windows + reach, side="right")
+    others = stop - first - 1
+    return np.where(others > 0, (totals[stop] - totals[first] - values) / np.maximum(others, 1), values.mean())
+
+
+def _means_at(windows: Integers, series: Floats, offsets: Sequence[int]) -> Floats:
+    totals, counts = np.zeros_like(series), np.zeros(len(windows))
+    for offset in offsets:
+        index = np.minimum(np.searchsorted(windows, windows + offset), len(windows) - 1)
+        found = windows[index] == windows + offset
+        totals += series[:, index] * found
+        counts += found
+    return np.where(counts > 0, totals / np.maximum(counts, 1), series.mean(axis=1, keepdims=True))

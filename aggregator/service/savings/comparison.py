@@ -1,0 +1,84 @@
+"""Joins the comparison to the running service. All its state is in the store, so a restart changes nothing."""
+
+import logging
+from collections import defaultdict
+
+from aggregator.service.collection import history
+from aggregator.service.collection.estimates import mean_of_known, window_power
+from aggregator.service.collection.history import Window
+from aggregator.service.enrolment.fleet import EnrolledFleet
+from aggregator.service.enrolment.registry import set_ordinary
+from aggregator.service.savings.contrast import Scatter, contrast
+from aggregator.service.savings.records import Source, WindowRecord, write_record
+from aggregator.service.savings.rotation import Candidates, Rotation
+from aggregator.service.site.folder import read_identity
+from aggregator.service.site.settings import SiteSettings
+from aggregator.service.site.store import Store
+from common.protocol.enrolment import LoadKind, Timing
+
+log = logging.getLogger(__name__)
+
+SWITCH = "comparison_off"
+_ROTATION, _SCATTER = "comparison_rotation", "comparison_scatter"
+
+
+def is_on(store: Store, settings: SiteSettings) -> bool:
+    return settings.savings.enabled and not store.get(SWITCH, False)
+
+
+def read_rotation(store: Store) -> Rotation:
+    return Rotation.model_validate(store.get(_ROTATION, {}))
+
+
+def read_candidates(store: Store, settings: SiteSettings) -> Candidates:
+    """Version 1 homes cannot be told to run as ordinary thermostats."""
+    cohorts: defaultdict[LoadKind, list[int]] = defaultdict(list)
+    for load, cohort in store.db.execute("SELECT DISTINCT load, cohort FROM homes WHERE protocol > 1"):
+        cohorts[load].append(cohort)
+    return {load: own for load, own in cohorts.items() if len(own) >= settings.savings.min_cohorts}
+
+
+def record(store: Store, fleet: EnrolledFleet, settings: SiteSettings, window: Window, metered_kw: float | None) -> set[int]:
+    """Store what a settled window says, inside a transaction. Returns the cohorts that the learner must leave out."""
+    rotation = read_rotation(store)
+    if not (reading := _reading(settings, window, metered_kw)):
+        return rotation.apart
+    compared = None
+    if turn := rotation.turn_at(window.window * read_identity(store).timing.window_s):
+        scatter = Scatter.model_validate(store.get(_SCATTER, {}))
+        if scatter.turn != turn.number:
+            scatter = Scatter(turn=turn.number)
+        enrolled_kw: defaultdict[LoadKind, float] = defaultdict(float)
+        for home in fleet.homes.values():
+            enrolled_kw[home.load] += home.rated_power_kw
+        rows = list(history.read_cohort_windows(store, window.window, window.window))
+        compared = contrast(rows, enrolled_kw, turn, rotation.apart, scatter)
+        store.set(_SCATTER, scatter.model_dump())
+    write_record(store, WindowRecord(window.window, *reading, compared))
+    return rotation.apart
+
+
+def rotate(store: Store, fleet: EnrolledFleet, settings: SiteSettings, timing: Timing, now: float) -> None:
+    """Draw and release the cohorts that are due. The homes are told when the service next reads them."""
+    before = read_rotation(store)
+    candidates = read_candidates(store, settings) if is_on(store, settings) else {}
+    rotation = before.step(now, candidates, settings.savings, timing.window_s, settings.seed)
+    if rotation != before:
+        with store.transaction():
+            store.set(_ROTATION, rotation.model_dump())
+    # Judged by the homes, so that a crash between the two writes, or a home that has moved, is put right.
+    ordinary = rotation.ordinary
+    homes = fleet.homes.values() if rotation.draws else ()
+    if any(bool(home.ordinary) != (home.cohort in ordinary and home.protocol > 1) for home in homes):
+        set_ordinary(store, ordinary)
+        log.info("cohorts that now run as ordinary thermostats, for comparison: %s", sorted(ordinary) or "none")
+
+
+def _reading(settings: SiteSettings, window: Window, metered_kw: float | None) -> tuple[Source, float, float] | None:
+    """The window's source, net power and import, if they are known."""
+    if metered_kw is not None:
+        return Source.METER, metered_kw, max(0.0, metered_kw)
+    power = window_power(window)
+    if power.wind_kw is None or power.import_kw is None:
+        return None
+    return Source.WIND, -power.wind_kw, power.import_kw

@@ -1,0 +1,210 @@
+"""Reproduce the figures of docs/savings.md: the service's rotation and estimator, on fleets whose truth is known.
+
+    python benchmarks/savings.py [meter] [wind] [deaf] [others] [--months 40] [--homes 200 1000]
+
+The Texas scenarios need their two data files in ZWIND_DATA_DIR.
+"""
+
+import argparse
+import datetime as dt
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from aggregator.planning.offline_learning.reporting import draw_cohorts
+from aggregator.service.collection.history import CohortWindow, WindowOutcome
+from aggregator.service.savings.contrast import Scatter, contrast
+from aggregator.service.savings.estimator import PEAK_SHARE, Estimate, Estimator
+from aggregator.service.savings.records import Source, WindowRecord
+from aggregator.service.savings.rotation import Rotation
+from aggregator.service.site.savings_settings import SavingsTable
+from aggregator.simulation.fleet import FleetSimulator
+from common.arrays import Floats
+from common.process.terminal import print_table
+from common.protocol.enrolment import LoadKind
+from common.protocol.noise import DEFAULT_NOISE
+from common.scenario.conditions import between, draw_conditions, period_of
+from common.scenario.homes import draw_homes
+from common.scenario.schema import Scenario, load_scenario
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+WINDOW_S, SLOTS, DAY = 900, 15, 96
+
+
+class Month(NamedTuple):
+    """Each figure as estimated and as it truly was. `forgone` is the saving that the comparison itself cost."""
+
+    saved: tuple[Estimate, float]
+    extra: tuple[Estimate, float]
+    peak: tuple[Estimate, float]
+    clipped: float
+    """The saving by the plain max(0, ·) of the noisy sums."""
+    forgone: float
+    baseline_kwh: float
+
+
+def simulate_month(
+    scenario: Scenario,
+    homes: int,
+    seed: int,
+    *,
+    days: int = 30,
+    position: float = 1.0,
+    deaf: bool = False,
+    settings: SavingsTable | None = None,
+) -> Month:
+    """The same homes in the same weather three times: compared, all ordinary, and all guided.
+
+    Guided homes hold Z at `position`. A `deaf` fleet ignores the signal. The run starts two days before the month.
+    """
+    settings, windows = settings or SavingsTable(), (days + 2) * DAY
+    conditions, fleet = draw_conditions(scenario, homes, seed, days=days + 2), draw_homes(scenario, homes, seed)
+    cohort_of = draw_cohorts(fleet)
+    sizes, rated_kw = np.bincount(cohort_of), np.bincount(cohort_of, fleet.rated_power)
+    is_tank = np.array([each.load.kind == "tank" for each in scenario.kinds])[fleet.kind]
+    kinds: list[LoadKind] = ["water-heater" if tank else "air-conditioner" for tank in np.bincount(cohort_of, is_tank)]
+    candidates = {load: [cohort for cohort, own in enumerate(kinds) if own == load] for load in set(kinds)}
+    enrolled_kw = {load: float(rated_kw[cohorts].sum()) for load, cohorts in candidates.items()}
+    candidates = {load: cohorts for load, cohorts in candidates.items() if len(cohorts) >= settings.min_cohorts}
+
+    def run(ordinary: list[set[int]]) -> Floats:
+        """Each cohort's load in each window, when these cohorts are ordinary."""
+        simulator, parts = FleetSimulator(conditions, fleet, cohort_of), []
+        changes = [window for window in range(windows) if not window or ordinary[window] != ordinary[window - 1]]
+        for first, stop in zip(changes, [*changes[1:], windows], strict=True):
+            guided = ~np.isin(np.arange(len(sizes)), list(ordinary[first])) & (not deaf)
+            simulator.follow_wind(guided)
+            simulator.assign(np.where(guided[cohort_of], position, 1.0))
+            parts.append(simulator.advance((stop - first) * SLOTS).load.reshape(len(sizes), -1, SLOTS).mean(axis=2))
+        return np.concatenate(parts, axis=1)
+
+    rotations = [Rotation()]
+    for window in range(windows):
+        rotations.append(rotations[-1].step(window * WINDOW_S, candidates, settings, WINDOW_S, seed))
+    del rotations[0]
+    load_kw = run([rotation.ordinary for rotation in rotations])
+    wind_kw = homes * conditions.wind.reshape(-1, SLOTS).mean(axis=1)
+    net_kw = load_kw.sum(axis=0) - wind_kw
+    # Every home of a scenario's kind has one nameplate, so its share of the window follows from its power.
+    runs = load_kw * (sizes / rated_kw)[:, None] + np.random.default_rng(seed).normal(0, DEFAULT_NOISE, load_kw.shape)
+
+    records, scatter, rosters = [], Scatter(), [("",) * size for size in sizes]
+    is_metered = scenario.site.signal == "meter"
+    for window, (rotation, sums) in enumerate(zip(rotations, runs.T.tolist(), strict=True)):
+        if turn := rotation.turn_at(window * WINDOW_S):
+            scatter, ordinary = scatter if scatter.turn == turn.number else Scatter(turn=turn.number), rotation.ordinary
+            rows = [
+                CohortWindow(
+                    *(window, cohort, WindowOutcome.COMPLETE, rosters[cohort], kw, None, None, 2, kinds[cohort]),
+                    *("ordinary" if cohort in ordinary else "guided", DEFAULT_NOISE, None, sums[cohort]),
+                )
+                for cohort, kw in enumerate(rated_kw.tolist())
+            ]
+            reading = (Source.METER, net_kw[window]) if is_metered else (Source.WIND, -wind_kw[window])
+            records.append(WindowRecord(window, *reading, 0.0, contrast(rows, enrolled_kw, turn, rotation.apart, scatter)))
+
+    month = slice(2 * DAY, None)
+    records = [record for record in records if record.window >= month.start]
+    estimator = Estimator(records, WINDOW_S)
+    actual, baseline, guided = (
+        (each.sum(axis=0) - wind_kw)[month]
+        for each in (load_kw, run([set(range(len(sizes)))] * windows), run([set()] * windows))
+    )
+    noisy_kw, ordinary_kw = np.array([(row.contrast.load_kw, row.contrast.ordinary_kw) for row in records]).T
+    seen = actual if is_metered else noisy_kw - wind_kw[month]
+    return Month(
+        saved=(estimator.total(1.0), _import_kwh(baseline) - _import_kwh(actual)),
+        extra=(estimator.total(0.0, 1.0), float((actual - baseline).sum()) / 4),
+        peak=(estimator.peak()[1], _peak_kw(actual) - _peak_kw(baseline)),
+        clipped=_import_kwh(seen + ordinary_kw - noisy_kw) - _import_kwh(seen),
+        forgone=_import_kwh(actual) - _import_kwh(guided),
+        baseline_kwh=_import_kwh(baseline),
+    )
+
+
+def _import_kwh(net_kw: Floats) -> float:
+    return float(np.maximum(net_kw, 0.0).sum()) / 4
+
+
+def _peak_kw(net_kw: Floats) -> float:
+    return max(0.0, float(np.sort(net_kw)[-round(PEAK_SHARE * len(net_kw)) :].mean()))
+
+
+def held(figures: list[tuple[Estimate, float]]) -> int:
+    """How many of the intervals hold their truth."""
+    return sum(estimate.low <= truth <= estimate.high for estimate, truth in figures)
+
+
+def months_of(scenario: Scenario, homes: int, count: int, **options) -> Iterator[Month]:
+    """Each has its own homes, draw and noise. Where the period is longer than a month, each starts on its own day."""
+    period = period_of(scenario)
+    spare_days = max(0, (period.end - period.start).days - 32)
+    for seed in range(count):
+        start = period.start + dt.timedelta(days=seed * spare_days // count)
+        yield simulate_month(between(scenario, start, start + dt.timedelta(days=32)), homes, seed, **options)
+
+
+def summary(label: str, homes: int, months: list[Month]) -> list[str]:
+    saved, extra, peak = ([getattr(month, name) for month in months] for name in ("saved", "extra", "peak"))
+    truth = np.mean([truth for _, truth in saved])
+    value, low, high = np.mean([estimate for estimate, _ in saved], axis=0)
+    forgone = np.mean([month.forgone for month in months])
+    return [
+        f"{label}, {homes:,} homes",
+        *(f"{kwh / homes:.1f}" for kwh in (truth, value, np.mean([month.clipped for month in months]))),
+        f"{value / truth - 1:+.1%}" if truth else "",
+        f"±{(high - low) / 2 / homes:.1f}",
+        *(f"{held(figures)}/{len(months)}" for figures in (saved, extra, peak)),
+        str(sum(estimate.low > 0 for estimate, _ in saved)),
+        f"{forgone / (truth + forgone):.0%}" if truth else "",
+    ]
+
+
+def example(name: str) -> Scenario:
+    folder = Path(tempfile.mkdtemp())
+    (folder / name).write_text((EXAMPLES / name).read_text())
+    (folder / "data").symlink_to(Path(os.environ.get("ZWIND_DATA_DIR", EXAMPLES / "data")).resolve())
+    return load_scenario(folder / name)
+
+
+CASES = {
+    "meter": [("meter", "texas-meter.toml", {})],
+    "wind": [("wind feed", "texas-resstock.toml", {})],
+    "deaf": [
+        ("meter, signal ignored", "texas-meter.toml", {"deaf": True}),
+        ("wind feed, signal ignored", "texas-resstock.toml", {"deaf": True}),
+    ],
+    "others": [
+        ("Z at 24 °C", "texas-resstock.toml", {"position": 0.5}),
+        ("light houses", "texas-light.toml", {}),
+        ("heavy houses", "texas.toml", {}),
+        ("tanks", "texas-tanks.toml", {}),
+    ],
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
+    parser.add_argument("--months", type=int, default=40)
+    parser.add_argument("--homes", type=int, nargs="+", default=[200, 1000])
+    arguments = parser.parse_args()
+    if unknown := set(arguments.cases) - CASES.keys():
+        parser.error(f"no such case: {', '.join(sorted(unknown))}")
+    rows = [
+        summary(label, homes, list(months_of(example(name), homes, arguments.months, **options)))
+        for case in arguments.cases or CASES
+        for label, name, options in CASES[case]
+        for homes in arguments.homes
+    ]
+    print("Savings are in kWh a home a month. Held counts the 90% intervals that hold the truth.")
+    held_columns = ["saving held", "extra held", "peak held"]
+    print_table(["site", "true", "estimate", "max(0, ·)", "error", "interval", *held_columns, "shown", "cost"], rows)
+
+
+if __name__ == "__main__":
+    main()
