@@ -113,19 +113,34 @@ class Dates(NamedTuple):
     end: dt.date | None = None
 
     @classmethod
+    def chosen(cls, start: dt.date | None, end: dt.date | None, month: str | None) -> "Dates":
+        """From what a user gave."""
+        if month is not None and (start or end):
+            raise InputError("Give a month, or a start and an end, but not both.")
+        if start and end and end <= start:
+            raise InputError(f"The period would run from {start} to {end}. Give an end after the start: it is left out.")
+        dates = cls(start, end) if month is None else cls.of_month(month)
+        if any(day and not 1970 <= day.year <= 2200 for day in dates):
+            raise InputError("The period is out of range. Give dates in the years 1970 to 2200.")
+        return dates
+
+    @classmethod
     def of_month(cls, month: str) -> "Dates":
         try:
-            start = dt.date.fromisoformat(f"{month}-01")
+            start = dt.datetime.strptime(month, "%Y-%m").date()
             return cls(start, (start + dt.timedelta(days=31)).replace(day=1))
         except (ValueError, OverflowError):
             raise InputError(f"{month[:40]!r} is no month. Write it as 2026-07.") from None
 
+    @property
+    def label(self) -> str:
+        if self.start and self == self.of_month(f"{self.start:%Y-%m}"):
+            return f"{self.start:%B %Y}"
+        parts = (self.start and f"from {self.start}", self.end and f"to {self.end - dt.timedelta(days=1)}")
+        return " ".join(filter(None, parts)) or "so far"
+
     def windows(self, timezone: str, window_s: int) -> tuple[int, int]:
         """The first and the last. A window belongs to the day on which it starts."""
-        if any(day and not 1970 <= day.year <= 2200 for day in self):
-            raise InputError("Dates must lie in the years 1970 to 2200.")
-        if self.start and self.end and self.end <= self.start:
-            raise InputError(f"The period would run from {self.start} to {self.end}. Give an end after the start.")
         first, stop = (day and _first_window(day, ZoneInfo(timezone), window_s) for day in self)
         return first or 0, LAST if stop is None else stop - 1
 
