@@ -11,7 +11,7 @@ import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -105,7 +105,9 @@ def simulate_month(
                 for cohort, kw in enumerate(rated_kw.tolist())
             ]
             reading = (Source.METER, net_kw[window]) if is_metered else (Source.WIND, -wind_kw[window])
-            records.append(WindowRecord(window, *reading, 0.0, contrast(rows, enrolled_kw, turn, rotation.apart, scatter)))
+            records.append(
+                WindowRecord(window, *reading, 0.0, contrast(rows, enrolled_kw, turn, rotation.apart, scatter))
+            )
 
     month = slice(2 * DAY, None)
     records = [record for record in records if record.window >= month.start]
@@ -139,7 +141,7 @@ def held(figures: list[tuple[Estimate, float]]) -> int:
     return sum(estimate.low <= truth <= estimate.high for estimate, truth in figures)
 
 
-def months_of(scenario: Scenario, homes: int, count: int, **options) -> Iterator[Month]:
+def months_of(scenario: Scenario, homes: int, count: int, **options: Any) -> Iterator[Month]:
     """Each has its own homes, draw and noise. Where the period is longer than a month, each starts on its own day."""
     period = period_of(scenario)
     spare_days = max(0, (period.end - period.start).days - 32)

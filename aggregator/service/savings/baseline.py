@@ -47,7 +47,8 @@ def _mean_nearby(windows: Integers, values: Floats, reach: int) -> Floats:
     totals = np.concatenate(([0.0], np.cumsum(values)))
     first, stop = np.searchsorted(windows, windows - reach), np.searchsorted(windows, windows + reach, side="right")
     others = stop - first - 1
-    return np.where(others > 0, (totals[stop] - totals[first] - values) / np.maximum(others, 1), values.mean())
+    means = (totals[stop] - totals[first] - values) / np.maximum(others, 1)
+    return np.asarray(np.where(others > 0, means, values.mean()))
 
 
 def _means_at(windows: Integers, series: Floats, offsets: Sequence[int]) -> Floats:
@@ -57,4 +58,4 @@ def _means_at(windows: Integers, series: Floats, offsets: Sequence[int]) -> Floa
         found = windows[index] == windows + offset
         totals += series[:, index] * found
         counts += found
-    return np.where(counts > 0, totals / np.maximum(counts, 1), series.mean(axis=1, keepdims=True))
+    return np.asarray(np.where(counts > 0, totals / np.maximum(counts, 1), series.mean(axis=1, keepdims=True)))

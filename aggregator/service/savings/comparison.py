@@ -2,10 +2,11 @@
 
 import logging
 from collections import defaultdict
+from statistics import fmean
 
 from aggregator.service.collection import history
-from aggregator.service.collection.estimates import mean_of_known, window_power
-from aggregator.service.collection.history import Window
+from aggregator.service.collection.estimates import window_power
+from aggregator.service.collection.history import Window, uncovered_shares
 from aggregator.service.enrolment.fleet import EnrolledFleet
 from aggregator.service.enrolment.registry import set_ordinary
 from aggregator.service.savings.contrast import Scatter, contrast
@@ -20,6 +21,7 @@ log = logging.getLogger(__name__)
 
 SWITCH = "comparison_off"
 _ROTATION, _SCATTER = "comparison_rotation", "comparison_scatter"
+_LEAST_ALLOWANCE = 0.01
 
 
 def is_on(store: Store, settings: SiteSettings) -> bool:
@@ -38,7 +40,9 @@ def read_candidates(store: Store, settings: SiteSettings) -> Candidates:
     return {load: own for load, own in cohorts.items() if len(own) >= settings.savings.min_cohorts}
 
 
-def record(store: Store, fleet: EnrolledFleet, settings: SiteSettings, window: Window, metered_kw: float | None) -> set[int]:
+def record(
+    store: Store, fleet: EnrolledFleet, settings: SiteSettings, window: Window, metered_kw: float | None
+) -> set[int]:
     """Store what a settled window says, inside a transaction. Returns the cohorts that the learner must leave out."""
     rotation = read_rotation(store)
     if not (reading := _reading(settings, window, metered_kw)):
@@ -76,8 +80,14 @@ def rotate(store: Store, fleet: EnrolledFleet, settings: SiteSettings, timing: T
 
 def _reading(settings: SiteSettings, window: Window, metered_kw: float | None) -> tuple[Source, float, float] | None:
     """The window's source, net power and import, if they are known."""
-    if metered_kw is not None:
-        return Source.METER, metered_kw, max(0.0, metered_kw)
+    if settings.meter:
+        if metered_kw is None:
+            return None
+        if settings.meter.positive != "spill":
+            return Source.METER, metered_kw, max(0.0, metered_kw)
+        # The loop withdraws the allowance only when nothing has been spilled for some time.
+        is_short = fmean(uncovered_shares(window.allowance)) > 1.0 - _LEAST_ALLOWANCE
+        return Source.SHORTFALL if is_short else Source.SPILL, metered_kw, 0.0
     power = window_power(window)
     if power.wind_kw is None or power.import_kw is None:
         return None

@@ -28,7 +28,7 @@ class Estimate(NamedTuple):
 
 
 class Estimator:
-    """Over the `records` that have a comparison, of which there must be some. Its series are in kW, a value a window."""
+    """Over the `records` that have a comparison, of which there must be some. Its series are kW in each window."""
 
     def __init__(self, records: Sequence[WindowRecord], window_s: int) -> None:
         compared = [record for record in records if record.contrast]

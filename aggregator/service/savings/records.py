@@ -21,7 +21,7 @@ class Source(StrEnum):
     SPILL = "spill"
     """The power that an island spilled, negated."""
     SHORTFALL = "shortfall"
-    """0, while an island was short of power by an amount that its reading does not show."""
+    """The same, while the island was short of power by an amount that its reading does not show."""
 
 
 class WindowRecord(NamedTuple):

@@ -64,7 +64,9 @@ class Rotation(BaseModel):
         if len(turns) == 2 and now >= turns[1].start + window_s:
             turns = turns[1:]
         start = math.ceil((now + settle_s) / window_s) * window_s
-        is_due = bool(candidates) and (not turns or (len(turns) == 1 and _is_over(turns[0], start, candidates, settings)))
+        is_due = bool(candidates) and (
+            not turns or (len(turns) == 1 and _is_over(turns[0], start, candidates, settings))
+        )
         if is_due:
             drawn, served = self._draw(candidates, settings.share, Random(f"{seed} {self.draws}"))
             turns = [*turns, Turn(number=self.draws, start=start, cohorts=drawn)]

@@ -118,7 +118,9 @@ class Dates(NamedTuple):
         if month is not None and (start or end):
             raise InputError("Give a month, or a start and an end, but not both.")
         if start and end and end <= start:
-            raise InputError(f"The period would run from {start} to {end}. Give an end after the start: it is left out.")
+            raise InputError(
+                f"The period would run from {start} to {end}. Give an end after the start: it is left out."
+            )
         dates = cls(start, end) if month is None else cls.of_month(month)
         if any(day and not 1970 <= day.year <= 2200 for day in dates):
             raise InputError("The period is out of range. Give dates in the years 1970 to 2200.")
@@ -127,7 +129,7 @@ class Dates(NamedTuple):
     @classmethod
     def of_month(cls, month: str) -> "Dates":
         try:
-            start = dt.datetime.strptime(month, "%Y-%m").date()
+            start = dt.date.fromisoformat(f"{month}-01")
             return cls(start, (start + dt.timedelta(days=31)).replace(day=1))
         except (ValueError, OverflowError):
             raise InputError(f"{month[:40]!r} is no month. Write it as 2026-07.") from None
@@ -136,12 +138,12 @@ class Dates(NamedTuple):
     def label(self) -> str:
         if self.start and self == self.of_month(f"{self.start:%Y-%m}"):
             return f"{self.start:%B %Y}"
-        parts = (self.start and f"from {self.start}", self.end and f"to {self.end - dt.timedelta(days=1)}")
-        return " ".join(filter(None, parts)) or "so far"
+        start = f"from {self.start} " if self.start else ""
+        return start + (f"to {self.end - dt.timedelta(days=1)}" if self.end else "so far")
 
     def windows(self, timezone: str, window_s: int) -> tuple[int, int]:
         """The first and the last. A window belongs to the day on which it starts."""
-        first, stop = (day and _first_window(day, ZoneInfo(timezone), window_s) for day in self)
+        first, stop = (_first_window(day, ZoneInfo(timezone), window_s) if day else None for day in self)
         return first or 0, LAST if stop is None else stop - 1
 
 
@@ -272,7 +274,9 @@ def _prices(settings: SavingsTable, times: Floats) -> Floats:
     """What a kWh of import costs at these times, over what it would have earned as export."""
     starts_s, prices = zip(*settings.tariff, strict=True)
     time_of_day_s = (times + utc_offsets_s(times, settings.timezone)) % DAY_S
-    return np.asarray(np.array(prices)[np.searchsorted(starts_s, time_of_day_s, side="right") - 1] - settings.export_price)
+    return np.asarray(
+        np.array(prices)[np.searchsorted(starts_s, time_of_day_s, side="right") - 1] - settings.export_price
+    )
 
 
 def _first_window(day: dt.date, zone: ZoneInfo, window_s: int) -> int:

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import functools
-from collections.abc import Callable
 from typing import Annotated
 from weakref import WeakKeyDictionary
 from zoneinfo import ZoneInfo
@@ -10,9 +9,8 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
 from fastapi.responses import HTMLResponse
 
-from aggregator.service.savings.records import LAST, page_end, read_records
+from aggregator.service.savings.records import page_end, read_records
 from aggregator.service.savings.statement import Dates, SavingsStatement, read_standing, statement_of
-from aggregator.service.site.store import Store
 from aggregator.web.dashboard.savings_documents import days_csv, printable_page
 from aggregator.web.dashboard.view import SiteView, View
 from aggregator.web.dashboard.worker import StoreWorker

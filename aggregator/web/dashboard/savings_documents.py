@@ -12,8 +12,8 @@ HEADER = ("", "Estimate", "90% interval")
 METHOD = (
     "A few groups of homes, drawn at random, take turns running as ordinary thermostats. The figures compare the site "
     "with how it would have run if all homes had done so. Intervals are made to hold the true figure at least nine "
-    "times in ten. The peak is the mean import in the busiest 1% of the time. A water heater in the comparison is still "
-    "behind zwind's relay."
+    "times in ten. The peak is the mean import in the busiest 1% of the time. A water heater in the comparison is "
+    "still behind zwind's relay."
 )
 
 _STYLE = """
