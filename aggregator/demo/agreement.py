@@ -8,30 +8,41 @@ from aggregator.demo.site import DemoSite
 from aggregator.demo.stepper import Records
 from aggregator.service.collection.history import read_windows
 from aggregator.service.enrolment.registry import read_homes
-from aggregator.simulation.fleet import FleetSimulator
+from aggregator.simulation.fleet import FleetSimulator, Stretch
 from aggregator.simulation.metrics import RunTally
 from common.clock import DAY_S
+from common.scenario.conditions import Conditions
 from common.scenario.homes import draw_homes
 
 
 def live_and_simulated(setup: DemoSite, records: Records, seed: int) -> dict[str, dict[str, float]]:
-    """Figures per home for the run that `records` describes."""
-    conditions, count = setup.conditions, setup.homes.count
+    """Figures per home for the run that `records` describes.
+
+    Under a meter there is a third run, `simulator_loop`, in which the simulator works out the allowance itself.
+    """
+    conditions, count, scenario = setup.conditions, setup.homes.count, setup.conditions.scenario
     with setup.site.open_store() as store:
         homes = [home for _, home in sorted(read_homes(store).items())]
         # The service holds back tiny changes of the allowance, and even those would put compressors out of phase.
-        conditions = replace(conditions, allowance=np.concatenate([each.allowance for each in read_windows(store)]))
-    fleet = FleetSimulator(conditions, draw_homes(conditions.scenario, count, seed), weights=1 / count)
-    fleet.assign([home.position or 0.0 for home in homes], [home.ramp for home in homes])
-    simulated = fleet.advance(len(records.load))
+        allowance = np.concatenate([each.allowance for each in read_windows(store)])
+
+    def simulate(under: Conditions) -> tuple[Stretch, float]:
+        fleet = FleetSimulator(under, draw_homes(scenario, count, seed), weights=1 / count)
+        fleet.assign([home.position or 0.0 for home in homes], [home.ramp for home in homes])
+        return fleet.advance(len(records.load)), float(fleet.starts.mean())
+
+    told = scenario.model_copy(update={"site": scenario.site.model_copy(update={"signal": "surplus"})})
+    simulated = simulate(replace(conditions, scenario=told, allowance=allowance))
     grid, load, discomfort = np.array([[records.grid], [records.load], [records.discomfort]]) / count
     runs = {
-        "live": (replace(simulated, grid=grid, load=load, discomfort=discomfort), records.starts / count),
-        "simulator": (simulated, float(fleet.starts.mean())),
+        "live": (replace(simulated[0], grid=grid, load=load, discomfort=discomfort), records.starts / count),
+        "simulator": simulated,
     }
+    if scenario.site.signal == "meter":
+        runs["simulator_loop"] = simulate(conditions)
     figures = {}
     for name, (stretch, starts) in runs.items():
-        tally = RunTally(conditions.scenario)
+        tally = RunTally(scenario)
         tally.add(stretch)
         figures[name] = tally.outcomes()[0].figures | {"starts_per_day": starts * DAY_S / stretch.duration_s.sum()}
     return figures

@@ -11,6 +11,7 @@ from pathlib import Path
 from aggregator.demo.agreement import live_and_simulated
 from aggregator.demo.site import DemoSite, demo_site
 from aggregator.demo.stepper import Records, Stepper
+from aggregator.demo.supply import ScenarioMeter
 from aggregator.planning.exact import best_distributions
 from aggregator.service.heartbeat import Heartbeat
 from aggregator.simulation.baselines import Comparison, check_comparison, compare_policies
@@ -54,7 +55,8 @@ def finished_demo(
 
 async def _live(setup: DemoSite, heartbeat: Heartbeat) -> Records:
     async with setup.new_service() as service, heartbeat.following(service):
-        stepper = Stepper(service, setup.homes, setup.clock)
+        meter = ScenarioMeter(setup.conditions, setup.homes.count) if setup.site.settings.meter else None
+        stepper = Stepper(service, setup.homes, setup.clock, meter)
         await stepper.start()
         with progress(f"Running {setup.homes.count:,} homes over MQTT") as show:
             for window in range(setup.windows):

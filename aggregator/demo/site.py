@@ -11,7 +11,7 @@ from typing import Any
 
 from aggregator.demo.broker import embedded_broker
 from aggregator.demo.homes import SimulatedHomes, simulated_homes
-from aggregator.demo.stepper import ScenarioWind
+from aggregator.demo.supply import ScenarioWind, meter_settings
 from aggregator.service.runner import Service
 from aggregator.service.site.folder import Site, create_site
 from aggregator.service.site.settings import IsolatedSettings
@@ -41,8 +41,9 @@ class DemoSite:
             adopt_plan(store, distribution, source, estimated_cost, self.clock.now, for_tanks=for_tanks)
 
     def new_service(self) -> Service:
+        wind = None if self.site.settings.meter else ScenarioWind(self.conditions)
         # A throw-away database need not wait for the disk.
-        return Service(self.site, self.clock, ScenarioWind(self.conditions), durable=False)
+        return Service(self.site, self.clock, wind, durable=False)
 
 
 def whole_windows(days: float) -> int:
@@ -70,6 +71,9 @@ def demo_site(
             # The default suits a setback of 3 °C, and the paper's loads have a far wider scale.
             "discomfort_clip": DEFAULT_DISCOMFORT_CLIP * max(1.0, (scale.highest - scale.lowest) / 3) ** 2,
             "learning": {"enabled": False},
+            # The run is set beside the simulator's, in which every home follows the plan.
+            "savings": {"enabled": False},
+            "meter": meter_settings(scenario),
         }
         # Demos that share a broker must not share topics.
         create_site(folder, f"demo-{secrets.token_hex(4)}", TIMING, {})

@@ -11,28 +11,16 @@ from dataclasses import dataclass, field
 from statistics import fmean
 
 from aggregator.demo.homes import SimulatedHomes
+from aggregator.demo.supply import ScenarioMeter
 from aggregator.service.collection import history
 from aggregator.service.collection.estimates import window_power
 from aggregator.service.runner import Service
 from common.clock import ManualClock
-from common.scenario.conditions import Conditions
 
 _POLL_S = 0.002
 _REPEAT_S = 3.0
 _FIRST_CONTACT_S = 10.0
 _GIVE_UP_S = 180.0
-
-
-class ScenarioWind:
-    """The wind of a scenario's conditions, as the service's source."""
-
-    def __init__(self, conditions: Conditions) -> None:
-        self._conditions = conditions
-
-    def power_kw(self, now: float, homes: int, rated_kw: float) -> float:
-        conditions = self._conditions
-        step = min(int((now - conditions.start_epoch_s) // conditions.step_s), conditions.steps - 1)
-        return float(conditions.wind[step]) * homes
 
 
 @dataclass
@@ -60,13 +48,16 @@ class Records:
 class Stepper:
     """`service` may be replaced between windows, which is a restart of the aggregator."""
 
-    def __init__(self, service: Service, homes: SimulatedHomes, clock: ManualClock) -> None:
-        self.service, self._homes, self._clock = service, homes, clock
+    def __init__(
+        self, service: Service, homes: SimulatedHomes, clock: ManualClock, meter: ScenarioMeter | None = None
+    ) -> None:
+        self.service, self._homes, self._clock, self._meter = service, homes, clock, meter
         self.records = Records()
         self._heard_sequence = -1
 
     async def start(self) -> None:
         """Connect the homes, once the service is there to answer them."""
+        self._read_meter()
         await self._until(lambda: (self.service.connection.ready, 0), _FIRST_CONTACT_S)
         self._homes.order("join")
 
@@ -78,6 +69,9 @@ class Stepper:
             await self._until(self._signal_heard)
             step = self._homes.order("step")
             self._clock.now += timing.slot_s
+            if self._meter:
+                self._meter.measure(step["load"])
+            self._read_meter()
             self.records.grid.append(step["grid"])
             self.records.load.append(step["load"])
             self.records.discomfort.append(step["discomfort"])
@@ -85,6 +79,10 @@ class Stepper:
         aggregator = self.service.aggregator
         await self._until(lambda: (aggregator.collector.is_finished(window), aggregator.accepted.total()))
         self._compare(window)
+
+    def _read_meter(self) -> None:
+        if self._meter and (loop := self.service.aggregator.signaller.meter_loop):
+            loop.meter.record(self._clock.now, self._meter.import_kw)
 
     def _signal_heard(self) -> tuple[bool, int]:
         signal = self.service.aggregator.signaller.signal

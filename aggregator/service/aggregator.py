@@ -12,6 +12,7 @@ from aggregator.service.enrolment.fleet import EnrolledFleet
 from aggregator.service.enrolment.hello_limit import RATE_PERIOD_S, HelloLimit
 from aggregator.service.enrolment.placement import place, protocol_changes
 from aggregator.service.enrolment.registry import Home, Offer, read_homes, write_homes, write_offers, write_thresholds
+from aggregator.service.savings import comparison
 from aggregator.service.site.folder import Site, read_identity
 from aggregator.service.site.store import Store, StoreError
 from aggregator.service.supply.signaller import Signaller
@@ -228,7 +229,8 @@ class Aggregator:
             if store.get("revision", 0) != self._revision:
                 # The operator has just chosen something, which a learned plan must not overwrite.
                 return
-            thresholds = assigner.observe(window, cohorts, now, import_kw=metered_import_kw(window))
+            resting = comparison.record(store, self.fleet, self.settings, window, self._net_kw(window))
+            thresholds = assigner.observe(window, cohorts, now, import_kw=metered_import_kw(window), comparison=resting)
             write_thresholds(store, thresholds)
             store.set("next_settled", window.window + 1)
             ages = (self.settings.keep_cohort_days, self.settings.keep_days)
@@ -239,6 +241,13 @@ class Aggregator:
         self._apply(thresholds)
         if (loop := self.signaller.meter_loop) and (drawn := guided_load(cohorts, window.allowance)):
             loop.note_load(now, window.window, *drawn)
+        comparison.rotate(store, self.fleet, self.settings, self.timing, now)
+
+    def _net_kw(self, window: history.Window) -> float | None:
+        """The site's mean import by its meter. Export and spill are negative."""
+        loop = self.signaller.meter_loop
+        spill_kw = loop.spill_kw(window.window) if loop else None
+        return metered_import_kw(window) if spill_kw is None else -spill_kw
 
     def _is_overdue(self, window: int) -> bool:
         return window + 1 < self.collector.next_window
