@@ -6,9 +6,11 @@ send the same reports. While the store refuses, everything waits, up to `LATE_WI
 
 import logging
 import math
+from collections.abc import Callable
 
 from aggregator.service.collection import history
 from aggregator.service.collection.history import StoredRoster
+from aggregator.service.collection.pacing import CallQueue
 from aggregator.service.collection.rounds import CohortRound
 from aggregator.service.collection.silent_homes import SilentHomes, Strike
 from aggregator.service.enrolment.fleet import EnrolledFleet
@@ -38,17 +40,22 @@ class Collector:
         self._store, self._fleet, self._signaller, self._timing = store, fleet, signaller, timing
         self._settings = settings
         self.silent = SilentHomes(store)
+        self.on_roll_closed: Callable[[int, int, bool], None] = lambda window, cohort, has_roster: None
+        """Told when a cohort's roll call has all its answers, or has waited its time."""
         self._wait_s = min(settings.roll_call_s, timing.window_s / 2)
         self._report_bytes = report_bytes(timing.slots)
         self._rounds: dict[int, dict[int, CohortRound]] = {}
         self._seats: dict[int, dict[str, CohortRound]] = {}
         self._answered: dict[CohortRound, None] = {}
         self._summed: dict[CohortRound, None] = {}
+        self._queue = CallQueue(fleet, timing.window_s)
+        self._uncalled: set[CohortRound] = set()
+        self._sought: dict[str, int] = {}
         self._scan_at = self._open_at = now
         last = history.last_window(store)
         self.next_window = math.ceil(now / timing.window_s) if last is None else last + 1
         for window, cohort, roster in history.read_unfinished(store, self.next_window - LATE_WINDOWS - 2):
-            entry = self._add_round(window, cohort, now)
+            entry = self._add_round(window, cohort)
             if roster:
                 self._announce(entry, roster, now)
 
@@ -62,7 +69,7 @@ class Collector:
     @property
     def has_work(self) -> bool:
         """Whether a tick would act at once."""
-        return bool(self._answered or self._summed)
+        return bool(self._answered or self._summed) or self._queue.is_ready
 
     def on_present(self, home: str, present: Present) -> None:
         cohort = self._fleet.homes[home].cohort
@@ -103,15 +110,13 @@ class Collector:
 
     def repeat(self, now: float) -> list[Message]:
         """Ask again for all that is unfinished, as after a new connection or new keys."""
-        messages = []
         for entry in self._all_rounds():
-            entry.wait_s, entry.due_at = self._wait_s, now + self._wait_s
+            entry.wait_s = self._wait_s
             if entry.roster:
                 self._announce(entry, entry.roster, now)
             if entry not in self._summed:
-                messages += [*self._certificates(entry, entry.missing), *self._question(entry)]
-        self._scan_at = now
-        return messages
+                self._queue.add(entry)
+        return self._take_turns(now)
 
     def tick(self, now: float, *, online: bool) -> list[Message]:
         """Raises StoreError, with nothing changed, when the store refuses."""
@@ -126,14 +131,20 @@ class Collector:
         struck = self._strikes(calling, now)
         rosters = self._choose_rosters(calling, struck, ended)
         window = max(self.next_window, oldest)
-        is_free = now >= self._open_at or all(entry in ended for entry in self._rounds.get(window - 1, {}).values())
+        is_free = now >= self._open_at and not self._uncalled
+        is_free = is_free or all(entry in ended for entry in self._rounds.get(window - 1, {}).values())
         opens = online and is_free and now >= (window + 1) * self._timing.window_s
         if ended or rosters or opens or struck or self.silent.mended:
             self._store_steps(ended, rosters, struck, window if opens else None)
 
+        messages = []
+        for entry in calling:
+            self.on_roll_closed(entry.window, entry.cohort, entry in rosters)
+            messages += self._seek_absent(entry)
+            self._queue.discard(entry)
+            self._uncalled.discard(entry)
         for entry in ended:
             self._remove(entry)
-        messages = []
         for entry in due:
             if entry in rosters:
                 held = self._fleet.certificates_digest(entry.cohort)
@@ -143,10 +154,12 @@ class Collector:
                 messages += [*self._certificates(entry, lacking), *self._question(entry)]
             elif entry not in ended:
                 messages += self._ask_again(entry, now)
-        self._summed.clear()
+        self._summed = {entry: None for entry in self._summed if entry not in ended}
         self._answered.clear()
         if opens:
-            messages.append(self._open(window, now))
+            self._open(window)
+        if online:
+            messages += self._take_turns(now)
         if is_scan:
             self._scan_at = min((entry.due_at for entry in self._all_rounds()), default=math.inf)
         if messages:
@@ -197,32 +210,68 @@ class Collector:
             if window is not None:
                 allowance, wind_kw = self._signaller.log_of(window)
                 cohorts = list(fleet.cohorts)
-                history.open_window(store, window, allowance, wind_kw, len(fleet.homes), fleet.rated_kw, cohorts)
+                homes, meter_kw = len(fleet.homes), self._signaller.meter_log_of(window)
+                history.open_window(
+                    store, window, allowance, wind_kw, homes, fleet.rated_kw, cohorts, meter_kw=meter_kw
+                )
         self.silent.written(struck)
         for home in struck:
             log.warning("home %s answers roll calls and does not report, and is left off rosters", home)
 
-    def _open(self, window: int, now: float) -> Message:
-        for cohort in self._fleet.cohorts:
-            self._add_round(window, cohort, now)
-        # After an outage each missed window waits for the one before, so that the answers do not all come at once.
-        self.next_window, self._open_at = window + 1, now + self._wait_s
-        return self._fleet.to_all(RollCall(window=window))
+    def _open(self, window: int) -> None:
+        self._uncalled |= {self._add_round(window, cohort) for cohort in self._fleet.cohorts}
+        self.next_window = window + 1
+
+    def _take_turns(self, now: float) -> list[Message]:
+        """Ask the cohorts whose turn has come. A site that is small enough for one turn gets one roll call."""
+        entries, fleet = self._queue.take(now), self._fleet
+        first_calls = self._uncalled.intersection(entries)
+        is_to_all = len(first_calls) == len(fleet.cohorts) > 0
+        messages = [fleet.to_all(RollCall(window=self.next_window - 1))] if is_to_all else []
+        for entry in entries:
+            entry.due_at = now + entry.wait_s
+            self._scan_at = min(self._scan_at, entry.due_at)
+            if entry in first_calls:
+                entry.is_called_apart = not is_to_all
+            if entry.roster:
+                entry.asked_at = now
+            if not (is_to_all and entry in first_calls):
+                messages += [*self._certificates(entry, entry.missing), *self._question(entry)]
+        if first_calls:
+            self._uncalled -= first_calls
+            # After an outage each missed window waits for the one before.
+            self._open_at = now + self._wait_s
+        return messages
+
+    def _seek_absent(self, entry: CohortRound) -> list[Message]:
+        """A home that missed its move listens to its old cohort. Called on its own topic, it answers and is put right.
+
+        Once for each cohort is enough: a home that is offline says hello when it returns.
+        """
+        if not entry.is_called_apart:
+            return []
+        members = self._fleet.cohorts.get(entry.cohort, ())
+        absent = [home for home in members if home not in entry.present and self._sought.get(home) != entry.cohort]
+        self._sought |= dict.fromkeys(absent, entry.cohort)
+        topics = self._fleet.topics
+        return [Message(topics.to_home(home, RollCall.kind), self._fleet.roll_call(entry.window)) for home in absent]
 
     def _ask_again(self, entry: CohortRound, now: float) -> list[Message]:
         # Windows that nobody measured pile up after a power cut, and each roll call costs every home a signature check.
         entry.wait_s = min(2 * entry.wait_s, self._timing.window_s * (1 if entry.roster else LATE_WINDOWS / 4))
-        entry.due_at = now + entry.wait_s
         if entry.roster:
+            self._queue.discard(entry)
+            entry.due_at = now + entry.wait_s
             return self._reminders(entry, entry.missing)
         # Those who were present may have left since, and would hold up the roster.
         entry.present.clear()
-        return self._question(entry)
+        self._queue.add(entry)
+        return []
 
     def _question(self, entry: CohortRound) -> list[Message]:
         if entry.roster:
             return self._fleet.to_cohort(entry.cohort, Roster.kind, entry.announcement)
-        return self._fleet.to_cohort(entry.cohort, RollCall.kind, self._fleet.sign(RollCall(window=entry.window)))
+        return self._fleet.to_cohort(entry.cohort, RollCall.kind, self._fleet.roll_call(entry.window))
 
     def _reminders(self, entry: CohortRound, homes: list[str]) -> list[Message]:
         """A home that has not answered may have restarted, and lost the certificates."""
@@ -244,10 +293,9 @@ class Collector:
     def _all_rounds(self) -> list[CohortRound]:
         return [entry for rounds in self._rounds.values() for entry in rounds.values()]
 
-    def _add_round(self, window: int, cohort: int, now: float) -> CohortRound:
-        entry = self._rounds.setdefault(window, {})[cohort] = CohortRound(
-            window, cohort, now + self._wait_s, self._wait_s
-        )
+    def _add_round(self, window: int, cohort: int) -> CohortRound:
+        entry = self._rounds.setdefault(window, {})[cohort] = CohortRound(window, cohort, self._wait_s)
+        self._queue.add(entry)
         return entry
 
     def _announce(self, entry: CohortRound, roster: StoredRoster, now: float) -> None:
@@ -255,8 +303,11 @@ class Collector:
             self._seats.setdefault(entry.window, {}).update(dict.fromkeys(roster.members, entry))
         else:
             self._summed[entry] = None
+            self._queue.discard(entry)
 
     def _remove(self, entry: CohortRound) -> None:
+        self._queue.discard(entry)
+        self._uncalled.discard(entry)
         seats = self._seats.get(entry.window, {})
         for home in entry.members:
             seats.pop(home, None)

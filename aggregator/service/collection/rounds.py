@@ -1,5 +1,6 @@
 """One cohort's window, from roll call to sum."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -14,12 +15,16 @@ from common.protocol.noise import UNIT, is_possible
 
 @dataclass(slots=True, eq=False)
 class CohortRound:
-    """`asked_at` is when the roster last went to the whole cohort. `certificates` is made when first needed."""
+    """`asked_at` is when the roster last went to the whole cohort. `certificates` is made when first needed.
+
+    `due_at` is infinite while the round waits for its turn. It `is_called_apart` if its roll call was not sent to all.
+    """
 
     window: int
     cohort: int
-    due_at: float
     wait_s: float
+    due_at: float = math.inf
+    is_called_apart: bool = False
     present: dict[str, Present] = field(default_factory=dict)
     roster: StoredRoster | None = None
     announcement: bytes = b""

@@ -9,7 +9,7 @@ from common.protocol.envelope import RefusedError, open_sealed, seal, sign
 from common.protocol.keyfile import KeyFile
 from common.protocol.keys import link_key
 from common.protocol.masking import certificates_digest
-from common.protocol.messages import Body, Certificates
+from common.protocol.messages import LATE_WINDOWS, Body, Certificates, RollCall
 from common.protocol.topics import Topics
 
 Kind = TypeVar("Kind", bound=Body)
@@ -22,6 +22,7 @@ class EnrolledFleet:
         self.cohorts: dict[int, list[str]] = {}
         self.rated_kw = 0.0
         self._link_keys: dict[str, bytes] = {}
+        self._roll_calls: dict[int, bytes] = {}
         self._digests: dict[int, str] = {}
         self._sequence = 0
         self.use_keys(keys)
@@ -31,6 +32,7 @@ class EnrolledFleet:
         self.certificate = keys.certificate
         self._signing_key, self._exchange_key = keys.signing_key(), keys.exchange_key()
         self._link_keys.clear()
+        self._roll_calls.clear()
 
     def use_homes(self, homes: dict[str, Home]) -> None:
         self._link_keys = {
@@ -48,6 +50,14 @@ class EnrolledFleet:
 
     def sign(self, body: Body) -> bytes:
         return sign(body, self.site, self._signing_key)
+
+    def roll_call(self, window: int) -> bytes:
+        """Every cohort gets the same bytes, so they are signed once."""
+        if window not in self._roll_calls:
+            if len(self._roll_calls) > 2 * LATE_WINDOWS:
+                self._roll_calls.clear()
+            self._roll_calls[window] = self.sign(RollCall(window=window))
+        return self._roll_calls[window]
 
     def to_all(self, body: Body) -> Message:
         return Message(self.topics.to_all(body.kind), self.sign(body))

@@ -1,4 +1,8 @@
+import pytest
+
+from aggregator.service.collection import pacing
 from tests.support.wire import FIRST_WINDOW, Wire
+from thermostat.site.ledger import Ledger
 
 
 def test_a_roll_call_that_nobody_answers_grows_rare_until_a_home_returns(tmp_path):
@@ -22,3 +26,80 @@ def test_windows_missed_in_an_outage_are_called_as_fast_as_they_finish(tmp_path)
     wire.advance(1)
     assert [row.outcome for row in wire.rows()] == ["complete"] * 11
     wire.close()
+
+
+@pytest.fixture
+def slow_turns(monkeypatch):
+    """A turn holds one cohort of 12, so that a few cohorts are spread as those of a city are."""
+    monkeypatch.setattr(pacing, "HOMES_AT_ONCE", 12)
+    monkeypatch.setattr(pacing, "_LEAST_HOMES_PER_S", 0)
+
+
+def one_absent_from_each(wire):
+    wire.offline |= {members[0] for members in wire.aggregator.fleet.cohorts.values()}
+
+
+def call_times(wire, seconds):
+    """When each cohort's roll is called, in seconds from now."""
+    began, times = wire.now, []
+
+    def note(message):
+        if "/cohort/" in message.topic and message.topic.endswith("roll-call"):
+            times.append(wire.now - began)
+        return [message]
+
+    wire.tamper = note
+    wire.advance(seconds, step_s=5)
+    return times
+
+
+@pytest.mark.parametrize("old", [0, 48])
+def test_a_large_sites_roll_calls_are_spread_over_half_the_window_in_either_version(make_wire, slow_turns, old):
+    wire = make_wire(homes=48, old=old, cohort_size=12, roll_call_s=200)
+    one_absent_from_each(wire)
+    wire.advance(895, step_s=895)
+    times = call_times(wire, 700)
+    assert len(times) == 4
+    assert 200 < times[-1] <= 450
+    assert [(row.outcome, len(row.roster)) for row in wire.rows()] == [("complete", 11)] * 4
+
+
+def test_turns_wait_for_no_clock_while_every_home_answers(make_wire, slow_turns):
+    wire = make_wire(homes=48, cohort_size=12)
+    wire.advance(900, step_s=900)
+    assert [message.topic.split("/")[3] for message in wire.seen("roll-call")] == ["cohort"] * 4
+    assert [row.outcome for row in wire.rows()] == ["complete"] * 4
+
+
+def test_a_restart_among_the_turns_calls_the_rest_in_turn_and_closes_no_roll_before_its_call(make_wire, slow_turns):
+    wire = make_wire(homes=48, cohort_size=12, roll_call_s=200)
+    one_absent_from_each(wire)
+    wire.advance(900, step_s=900)
+    wire.traffic.clear()
+    wire.restart()
+    assert len(wire.seen("roll-call")) == 1
+    closed = []
+    wire.aggregator.collector.on_roll_closed = lambda window, cohort, has_roster: closed.append((cohort, has_roster))
+    wire.advance(700, step_s=5)
+    assert closed == [(cohort, True) for cohort in range(4)]
+
+
+def test_a_home_that_missed_its_move_to_another_cohort_is_found_and_an_absent_one_is_sought_once(make_wire, slow_turns):
+    wire = make_wire(homes=24, cohort_size=12)
+    follower = wire.members["h0000"].follower
+    follower.assignment = follower.assignment.model_copy(update={"cohort": 99})
+    wire.offline.add("h0001")
+    wire.advance(3 * 900 - 30)
+    assert ["h0000" in {home for row in wire.rows(FIRST_WINDOW + n) for home in row.roster} for n in (0, 1)] == [0, 1]
+    assert len(wire.seen("to/h0001/roll-call")) == 1
+
+
+def test_repeats_for_windows_that_nobody_measured_do_not_hold_up_the_newest(make_wire, slow_turns):
+    wire = make_wire(homes=36, cohort_size=12)
+    wire.offline |= set(wire.members)
+    wire.advance(6 * 900 + 450, step_s=90)
+    for name in wire.members:
+        wire.reboot(name, ledger=Ledger())
+        wire.connect(name)
+    wire.advance(450 + 900 + 450)
+    assert [row.outcome for row in wire.rows(FIRST_WINDOW + 7)] == ["complete"] * 3
