@@ -87,9 +87,10 @@ def current_plan(store: Store, load: LoadKind = DEFAULT_LOAD) -> SitePlan | None
     return _plan(*row) if row else None
 
 
-def recent_plans(store: Store, most: int) -> list[SitePlan]:
-    """Newest first."""
-    return [_plan(*row) for row in store.db.execute(f"SELECT {_COLUMNS} FROM plans ORDER BY 1 DESC LIMIT ?", (most,))]
+def recent_plans(store: Store, most: int, load: LoadKind | None = None) -> list[SitePlan]:
+    """Newest first, of one kind of load or of all."""
+    query = f"SELECT {_COLUMNS} FROM plans WHERE load = coalesce(?, load) ORDER BY 1 DESC LIMIT ?"
+    return [_plan(*row) for row in store.db.execute(query, (load, most))]
 
 
 def forget_plans(store: Store, before_time: float) -> None:
