@@ -1,5 +1,6 @@
 """`zwind plan`."""
 
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -50,7 +51,7 @@ def command(
     if as_json:
         print_json(plan_document(plan, scenario.fleet.homes))
         return
-    _print_plan(plan, scenario.fleet.homes)
+    _print_plan(plan, scenario)
     if output:
         print(f"\nPlan written to {output}")
 
@@ -76,9 +77,20 @@ def _plan(scenario: "Scenario", method: Method, soft: bool, seed: int, show: "Pr
             return plan_sampled(scenario, homes=homes, seed=seed, progress=show)
 
 
-def _print_plan(plan: "Plan", homes: int) -> None:
+def _print_plan(plan: "Plan", scenario: "Scenario") -> None:
     from aggregator.web.reports.tables import cost_table, distribution_table
 
+    homes = scenario.fleet.homes
+    if scenario.tanks and plan.distribution.tanks:
+        tanks = round(homes * scenario.tanks.share)
+        print("Water heaters:")
+        print_table(
+            *distribution_table(
+                replace(plan, distribution=plan.distribution.tanks, scale=scenario.kinds[1].scale), tanks
+            )
+        )
+        print("\nHouses:")
+        homes -= tanks
     print_table(*distribution_table(plan, homes))
     print()
     print_table(*cost_table(plan))

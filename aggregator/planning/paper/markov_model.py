@@ -12,7 +12,6 @@ from common.errors import InputError
 from common.scenario.chains import generator_of, occupancy
 from common.scenario.homes import draw_homes
 from common.scenario.schema import MarkovWind, Scenario, SineWeather
-from common.scenario.weather import draw_weather
 
 EXACT = "`zwind plan --method exact`"
 
@@ -48,6 +47,10 @@ class MarkovModel:
             reasons.append("weather: it needs a constant outdoor temperature. Give `mean_c` alone")
         if scenario.load.kind not in ("constant", "linear", "house"):
             reasons.append('load.kind: it needs a load with one temperature. Use "constant", "linear" or "house"')
+        extras: dict[str, object] = {"tanks": scenario.tanks, "fleet.set_point_share": scenario.fleet.set_point_share}
+        extras |= {"site.other_load": scenario.site.other_load, "site.signal": scenario.site.signal == "meter"}
+        extras |= {"load.cop_fall_per_c": getattr(scenario.load, "cop_fall_per_c", 0)}
+        reasons += [f"{key}: the paper's model has no such thing. Remove it" for key, value in extras.items() if value]
         if (scenario.cost.square, scenario.cost.energy) != (1.0, 0.0):
             reasons.append("cost: it needs the paper's cost. Remove `square` and `energy`")
         refuse(method, reasons, instead)
@@ -55,13 +58,12 @@ class MarkovModel:
 
         load = draw_homes(scenario.model_copy(update={"load": scenario.load.model_copy(update={"spread": 0.0})}), 1, 0)
         outdoor = scenario.scale.sign * weather.mean_c if isinstance(weather, SineWeather) else 0.0
-        cop_factor = draw_weather(scenario, "UTC", np.zeros(1), np.zeros(1))[2]
         model = cls(
             scale=scenario.scale,
             outdoor=outdoor,
             drive=float(load.heating[0] + load.leak[0] * outdoor),
             leak=float(load.leak[0]),
-            effect=float(load.effect[0] * cop_factor[0]),
+            effect=float(load.effect[0]),
             rated_power=float(load.rated_power[0]),
             allowances=np.array(scenario.wind_allowances),
             wind_rates=np.array(wind.rates) / scenario.unit_s,

@@ -2,9 +2,11 @@ import pytest
 
 from aggregator.planning.paper.closed_form import plan_closed_form
 from aggregator.planning.paper.finite import plan_finite
+from aggregator.planning.paper.markov_model import MarkovModel
 from aggregator.planning.paper.sampled import plan_sampled
 from common.errors import InputError
 from tests.support.markov import variant
+from tests.support.scenarios import SUMMER
 
 HOUSE = {"kind": "house", "resistance_c_per_kw": 2.0, "capacitance_kwh_per_c": 10.0, "rated_power_kw": 5.6, "cop": 2.5}
 ALL = (plan_closed_form, plan_finite, plan_sampled)
@@ -29,3 +31,17 @@ def test_a_method_that_does_not_apply_says_why_and_names_one_that_does(changes, 
     for planner in planners:
         with pytest.raises(InputError, match=f"(?s)does not apply.*{reason}.*--method {instead}"):
             planner(variant(**changes), homes=3)
+
+
+@pytest.mark.parametrize(
+    ("tables", "key"),
+    [
+        ({"cost": {"energy": 1}}, "cost"),
+        ({"tanks": {"share": 0.5}}, "tanks"),
+        ({"site": {"signal": "meter"}}, "site.signal"),
+    ],
+)
+def test_what_the_papers_model_lacks_is_refused_and_not_ignored(tables, key):
+    chain = {"schedule": None, "jitter_s": None, "rates": [[0, 0.2], [0.3, 0]]}
+    with pytest.raises(InputError, match=rf"scenario:\n  {key}: [^\n]*\nOr use"):
+        MarkovModel.of(scenario_of(SUMMER, comfort=chain, weather={"amplitude_c": 0}, **tables), "it")
