@@ -46,6 +46,7 @@ class Aggregator:
             loop.resume(store.get("meter_loop"), now)
         self.collector = Collector(store, self.fleet, self.signaller, self.settings, self.timing, now)
         self.attendance = Attendance(store, self.fleet, self.timing.window_s, self.settings.alarms.missing_share, now)
+        self.collector.on_roll_closed = self.attendance.on_roll_closed
         self.released: bool = store.get("released", False)
         self.accepted: Counter[str] = Counter()
         self.refused: Counter[str] = Counter()
