@@ -16,10 +16,10 @@ from typing import Any, NamedTuple, Self
 from urllib.parse import urlsplit
 
 from paho.mqtt import client as paho
-from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from common.errors import InputError
+from common.network.buffered_client import BufferedClient
 from common.network.tls import client_context
 
 log = logging.getLogger(__name__)
@@ -177,7 +177,7 @@ class Connection:
             wait_s = min(_LONGEST_RETRY_S, wait_s * 2 ** (1 / len(self._addresses)))
 
     async def _run_session(self, address: Address) -> str:
-        client = paho.Client(CallbackAPIVersion.VERSION2, self._client_id, reconnect_on_failure=False)
+        client = BufferedClient(self._client_id)
         client.connect_timeout = _CONNECT_TIMEOUT_S
         client.max_inflight_messages = 0
         if self.broker.username is not None:
@@ -208,7 +208,7 @@ class _Session:
 
     def __init__(
         self,
-        client: paho.Client,
+        client: BufferedClient,
         on_message: Callable[[Message], None],
         topics: Callable[[], set[str]],
         on_subscribed: Callable[[], None],
@@ -292,11 +292,14 @@ class _Session:
                     call()
                 except Exception:
                     log.exception("a message handler failed")
-            if self._ended.done() or not calls:
+            if self._ended.done():
+                return
+            if not self.client.has_unread:
                 break
-        # TLS may hold decrypted bytes of which the event loop knows nothing.
-        if not self._ended.done() and isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
+        # The client, and TLS, may hold bytes of which the event loop knows nothing.
+        if self.client.has_unread or (isinstance(self._socket, ssl.SSLSocket) and self._socket.pending()):
             self._loop.call_soon(self._read_if_open)
+        self.client.acknowledge()
         self.flush()
 
     def _read_if_open(self) -> None:
