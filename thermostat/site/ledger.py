@@ -11,7 +11,7 @@ from common.protocol.keys import AggregatorCertificate, Key
 from common.protocol.messages import LATE_WINDOWS, Mode, Report
 from common.readers.documents import read_json, validate
 
-_MOVE_FILE = "protocol.json"
+_NOTE_FILE = "protocol.json"
 
 
 class Measurement(BaseModel):
@@ -70,11 +70,11 @@ class Ledger(BaseModel):
         }
 
 
-class _Move(BaseModel):
-    """Kept beside the ledger, so that losing the ledger does not bring exact sums back."""
+class _ProtocolNote(BaseModel):
+    """Kept beside the ledger, to outlive it: the home with this public key has had a ledger, on this version."""
 
     version: Literal[1] = 1
-    protocol: Literal[2] = 2
+    protocol: Literal[1, 2] = 2
     key: Key
 
 
@@ -91,20 +91,32 @@ def read_ledger(path: Path) -> Ledger:
 
 
 def has_left_version_1(ledger_path: Path, key: str) -> bool:
-    """Whether the home with this public key ever did. A note that cannot be read counts as yes."""
+    """Whether the home with this public key did, or must because its ledger is lost.
+
+    Version 1's masks follow from the window and the roster alone, so only the ledger keeps one from being used twice.
+    """
+    noted = _noted_protocol(ledger_path, key)
+    return noted == 2 or (noted == 1 and not ledger_path.exists())
+
+
+def _noted_protocol(ledger_path: Path, key: str) -> int:
+    """0 without a note for this key. A note that cannot be read counts as version 2."""
     try:
-        return _Move.model_validate_json(ledger_path.with_name(_MOVE_FILE).read_bytes()).key == key
+        note = _ProtocolNote.model_validate_json(ledger_path.with_name(_NOTE_FILE).read_bytes())
     except FileNotFoundError:
-        return False
+        return 0
     except (OSError, ValidationError):
-        return True
+        return 2
+    return note.protocol if note.key == key else 0
 
 
-def write_ledger(path: Path, content: str, moved_key: str | None) -> None:
-    """`moved_key` is the home's public key, if it has left version 1. Raises OSError."""
-    if moved_key and not has_left_version_1(path, moved_key):
-        write_atomically(path.with_name(_MOVE_FILE), _Move(key=moved_key).model_dump_json() + "\n", mode=0o600)
+def write_ledger(path: Path, content: str, key: str, protocol: Literal[1, 2]) -> None:
+    """`key` is the home's public key, and `protocol` that of the ledger. Raises OSError."""
     write_atomically(path, content, mode=0o600)
+    # Second, or a power cut in a home's very first write would look like a lost ledger.
+    if _noted_protocol(path, key) < protocol:
+        note = _ProtocolNote(key=key, protocol=protocol)
+        write_atomically(path.with_name(_NOTE_FILE), note.model_dump_json() + "\n", mode=0o600)
     # A power cut in an earlier write leaves a draft behind, with the seeds of windows that are answered since.
     for draft in path.parent.glob(f".{path.name}.*"):
         draft.unlink(missing_ok=True)

@@ -106,9 +106,9 @@ class SiteLink:
     async def _save(self, path: Path) -> bool:
         member = self.member
         revision = self._tried_revision = member.revision
-        moved_key = member.enrolment.certificate.key if member.ledger.protocol > 1 else None
+        content, key = member.ledger.model_dump_json(exclude_none=True), member.enrolment.certificate.key
         try:
-            await asyncio.to_thread(write_ledger, path, member.ledger.model_dump_json(exclude_none=True), moved_key)
+            await asyncio.to_thread(write_ledger, path, content, key, member.ledger.protocol)
         except OSError as error:
             if self.disk_problem is None:
                 log.warning("reports pause until %s can be written: %s", path, error.strerror)

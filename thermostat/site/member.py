@@ -1,5 +1,6 @@
 """A home as a member of a site: messages and monotonic time go in; guidance and messages come out."""
 
+import math
 import random
 import secrets
 from collections import Counter
@@ -43,8 +44,8 @@ _LONGEST_HELLO_WAIT_S = 300.0
 
 
 class Member:
-    """The wall clock is never used. A hello with a nonce ties site time to the monotonic clock, and so gives every
-    signal a known age; until it is answered, no signal counts.
+    """Guidance never rests on the wall clock. A hello with a nonce ties site time to the monotonic clock, and so gives
+    every signal a known age; until it is answered, no signal counts.
     """
 
     def __init__(
@@ -79,6 +80,8 @@ class Member:
         self._hello_at, self._hello_wait_s = float("-inf"), _FIRST_HELLO_WAIT_S
         self._had_signal = False
         self._early_call: int | None = None
+        self._began = math.inf
+        self._wall_offset_s: float | None = None
 
     @property
     def revision(self) -> int:
@@ -97,6 +100,11 @@ class Member:
 
     def site_time(self, now: float) -> float:
         return now + self._offset_s
+
+    def note_wall_time(self, now: float, wall: float | None) -> None:
+        """The time by the home's own clock, or None while that cannot be trusted."""
+        if wall is not None:
+            self._wall_offset_s = wall - now
 
     def is_shut_out(self, now: float) -> bool:
         """Whether the ledger has closed the present window: it is from another site, or from a clock gone wrong."""
@@ -239,13 +247,26 @@ class Member:
             ended_at = (window + 1) * window_s - self._offset_s
             if ended_at >= self._next_end:
                 self._next_end = max(self._next_end, ended_at - 2 * MAX_SKEW_S) + window_s
-                self.reporter.keep(window, metered, self.follower.mode_since(window * window_s))
+                mode = self.follower.mode_since(window * window_s)
+                self.reporter.keep(window, metered, mode, self._may_have_been_answered(now, window))
+
+    def _may_have_been_answered(self, now: float, window: int) -> bool:
+        """Whether the home's own clock puts the window before this start, or in the future, for a later start to meet.
+
+        A card that is restored from an image has forgotten its answers, and a site could turn its time back to them.
+        The two allowances for a wrong clock add up to less than a window, so no window passes in two starts.
+        """
+        if self._wall_offset_s is None:
+            return False
+        window_s = self.enrolment.timing.window_s
+        began, ended = (window * window_s - self._wall_offset_s, (window + 1) * window_s - self._wall_offset_s)
+        return began < self._began - window_s / 3 or ended > now + window_s / 3
 
     def _resync_soon(self, now: float) -> None:
         self._hello_at = min(self._hello_at, now + self._rng.uniform(0.5, 1.0) * MAX_SKEW_S)
 
     def _hello(self, now: float) -> Message:
-        nonce = secrets.token_hex(16)
+        nonce, self._began = secrets.token_hex(16), min(self._began, now)
         self._hellos = {old: at for old, at in self._hellos.items() if now - at <= MAX_SKEW_S}
         self._hellos[nonce] = now
         self._hello_at = now + self._rng.uniform(1.0, 1.5) * self._hello_wait_s

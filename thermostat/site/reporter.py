@@ -46,6 +46,7 @@ class Reporter:
         self._secrets: dict[tuple[str, str], bytes] = {}
         self._certificates: dict[str, HomeCertificate] = {}
         self._certificates_digest: str | None = None
+        self._is_mistimed = False
         self.revision = 0
         """Rises with each change of the ledger."""
         self.witness: Callable[[int, list[int]], None] | None = None
@@ -67,13 +68,23 @@ class Reporter:
         if self._ledger.protocol == 1 and not exact:
             withheld = withheld or "the site asks for exact sums, and privacy.exact_sums is false"
         elif held and held.protocol is None and not exact:
-            withheld = withheld or "the site asks for exact sums, which this home has stopped giving for good"
+            withheld = withheld or (
+                "the site asks for exact sums, which this home has stopped giving for good, "
+                "because it has been on version 2 or has lost its ledger. Ask the operator to upgrade"
+            )
+        elif exact and self._is_mistimed:
+            withheld = withheld or "the site asks for exact sums, and its clock disagrees with this home's. Check both"
         noise, window_s = 0.0 if exact else self._min_noise, self._enrolment.timing.window_s
         return Protection(1 if exact else PROTOCOL, noise, self._min_roster, window_s, withheld)
 
-    def keep(self, window: int, metered: MeteredWindow, mode: Mode) -> None:
+    def keep(self, window: int, metered: MeteredWindow, mode: Mode, is_mistimed: bool) -> None:
+        """A mistimed window is kept for version 2 only, whose masks are new each time that a window is measured."""
+        self._is_mistimed = is_mistimed
         if self._refusal is None:
-            seed, exact = encode(self._entropy(32)), metered.exact if self.gives_exact_sums else None
+            seed, exact = (
+                encode(self._entropy(32)),
+                metered.exact if self.gives_exact_sums and not is_mistimed else None,
+            )
             measurement = Measurement(run=metered.run, discomfort=metered.discomfort, mode=mode, seed=seed, exact=exact)
             self._ledger.add_measurement(window, measurement)
             self.revision += 1

@@ -261,6 +261,40 @@ def test_losing_the_ledger_does_not_bring_exact_sums_back(pi):
     assert refusal(pi.wire, exact_roster(pi.wire), pi.link.member) == "exact sums"
 
 
+def test_a_home_on_an_old_site_that_has_lost_its_ledger_gives_no_exact_sum_again(pi):
+    async def scene():
+        pi.boot()
+        # An old site names no version.
+        pi.link.member.reporter.note_protocol = lambda protocol: None
+        await pi.run(1800)
+        pi.boot()
+        assert pi.link.member.reporter.gives_exact_sums
+        (pi.card / "ledger.json").unlink()
+        pi.boot()
+
+    asyncio.run(scene())
+    assert refusal(pi.wire, exact_roster(pi.wire), pi.link.member) == "exact sums"
+
+
+@pytest.mark.parametrize(
+    ("site_behind_s", "trusted", "answers"),
+    [(900, True, 0), (-900, True, 0), (200, True, 1), (-200, True, 1), (900, False, 1)],
+)
+def test_a_home_with_a_trusted_clock_gives_no_exact_sum_for_a_window_that_another_start_could_measure(
+    make_wire, site_behind_s, trusted, answers
+):
+    """An empty ledger stands for a card that was restored from an image."""
+    wire = make_wire(homes=8, old=8)
+    fleet, member = wire.aggregator.fleet, wire.reboot(HOME, ledger=Ledger())
+    member.note_wall_time(0.0, wire.now + site_behind_s if trusted else None)
+    [hello] = member.greet(0.0)
+    answer = Assignment(sequence=1, time=wire.now, cohort=0, position=0.5, ramp=0, nonce=body(hello)["nonce"])
+    member.receive(0.0, fleet.to_home(HOME, answer))
+    assert len(member.receive(900.0, fleet.to_all(RollCall(window=FIRST_WINDOW)))) == answers
+    assert len(member.receive(900.0, exact_roster(wire))) == answers
+    assert ("clock disagrees" in member.protection().statement()[0]) != answers
+
+
 def opened(card, traffic):
     """The windows whose report opens with the recorded traffic and these files' contents.
 
