@@ -6,7 +6,7 @@ from aggregator.planning.paper.markov_model import MarkovModel
 from aggregator.planning.paper.sampled import plan_sampled
 from common.errors import InputError
 from tests.support.markov import variant
-from tests.support.scenarios import SUMMER
+from tests.support.scenarios import SUMMER, scenario_of
 
 HOUSE = {"kind": "house", "resistance_c_per_kw": 2.0, "capacitance_kwh_per_c": 10.0, "rated_power_kw": 5.6, "cop": 2.5}
 ALL = (plan_closed_form, plan_finite, plan_sampled)
