@@ -92,11 +92,12 @@ class Service:
             self.tick()
             self._renew_secrets()
             now = self.clock.now()
-            if now - noted_at >= _NOTE_S or noted != self.problems():
-                noted_at, noted = now, self.problems()
+            if now - noted_at >= _NOTE_S or noted != self.problems().keys():
+                noted_at, noted = now, self.problems().keys()
                 self._note()
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self.woken.wait(), _TICK_S - self.clock.now() % _TICK_S)
+                async with asyncio.timeout(_TICK_S - self.clock.now() % _TICK_S):
+                    await self.woken.wait()
                 # Sums that finish close together share one write to the disk.
                 await asyncio.sleep(_BATCH_S)
 

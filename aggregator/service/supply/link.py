@@ -81,8 +81,9 @@ class InstrumentLink:
             try:
                 yield
             finally:
-                task.cancel()
-                await asyncio.wait([task])
+                # On Python 3.11, pymodbus's `wait_for` loses a cancellation that comes together with an answer.
+                while task.cancel():
+                    await asyncio.wait([task], timeout=0.1)
 
     def receive(self, message: Message) -> None:
         refusals = []

@@ -67,3 +67,14 @@ def test_the_manual_explains_every_setting():
     named = {name for page in (ROOT / "docs").glob("*.md") for name in re.findall(r"`\[?(\w+)", page.read_text())}
     tables = (SiteSettings, FeedWind, MqttMeter, ModbusMeter, SunSpecMeter)
     assert {key for table in tables for key in table.model_fields} - named <= {"alarms", "savings"}
+
+
+def test_the_manuals_meters_load(tmp_path):
+    examples = re.findall(r"```toml\n(\[meter\].*?)```", (ROOT / "docs" / "meter.md").read_text(), re.DOTALL)
+    assert {load(tmp_path, text).meter.kind for text in examples} == {"mqtt", "modbus", "sunspec"}
+
+
+def test_a_meters_password_can_come_from_the_environment(tmp_path, monkeypatch):
+    monkeypatch.setenv("ZWIND_METER__PASSWORD", "12345")
+    meter = load(tmp_path, '[meter]\nkind = "mqtt"\nunit = "W"\npositive = "import"').meter
+    assert meter.password.get_secret_value() == "12345"

@@ -134,3 +134,24 @@ def test_a_second_meter_is_found_at_any_base(base):
 )
 def test_a_device_without_a_sunspec_reading_is_explained(words, named):
     assert named in sunspec(ModbusDevice(40_000, words))
+
+
+@pytest.mark.parametrize("answer", [b"", b"HTTP/1.1 400 Bad Request\r\n\r\n"])
+def test_a_port_that_speaks_no_modbus_is_tried_again(answer, monkeypatch):
+    monkeypatch.setattr("aggregator.service.supply.modbus._TIMEOUT_S", 0.3)
+    visits = []
+
+    async def serve(reader, writer):
+        visits.append(await reader.read(100))
+        writer.write(answer)
+        await reader.read()
+        writer.close()
+
+    async def scene():
+        async with await asyncio.start_server(serve, "127.0.0.1", 0) as server:
+            place = {"host": "127.0.0.1", "port": server.sockets[0].getsockname()[1], "poll_s": 0.05}
+            meter = SiteMeter(SunSpecMeter(kind="sunspec", positive="import", **place))
+            async with (link := InstrumentLink(meter, "test", time.time)).running(None):
+                await until(lambda: len(visits) > 1 and "does not answer" in link.problem(138), "a second try")
+
+    asyncio.run(scene())
