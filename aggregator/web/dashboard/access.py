@@ -37,6 +37,11 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
+def offered_token(request: Request) -> str | None:
+    scheme, _, offered = request.headers.get("authorization", "").partition(" ")
+    return offered.strip() if scheme.lower() == "bearer" else None
+
+
 class Access:
     """With `guarded`, reading needs the token too. Without it, only a request that is plainly local may read freely.
 
@@ -62,18 +67,19 @@ class Access:
         path, reads = request.scope["path"], request.method in ("GET", "HEAD")
         if (reads and path in HEALTH_PATHS) or (request.method == "DELETE" and path == SESSION_PATH):
             return None
-        scheme, _, offered = request.headers.get("authorization", "").partition(" ")
-        is_offered = scheme.lower() == "bearer"
-        if self._token and is_offered and hmac.compare_digest(offered.strip().encode(), self._token):
+        if self.is_token(offered := offered_token(request)):
             return None
         if reads and (self._is_local(request) or self.has_session(request, now)):
             return None
         if not self._token:
             what = "Reading through a proxy, or by a name other than localhost," if reads else "An action"
             return Refusal(403, f"{what} needs a token, and this site has none. {_MAKE_TOKEN}.")
-        if is_offered:
+        if offered is not None:
             return Refusal(401, "That is not this site's token.")
         return Refusal(401, "This needs the site's token, in the header `Authorization: Bearer TOKEN`.")
+
+    def is_token(self, offered: str | None) -> bool:
+        return bool(self._token and offered and hmac.compare_digest(offered.encode(), self._token))
 
     def new_session(self, now: float) -> str:
         """A cookie's value. It outlives a restart, and ends with its time or when the token changes."""

@@ -1,5 +1,6 @@
 """What every request passes: the access rules on its way in, and the safety headers on its way out."""
 
+import asyncio
 import base64
 import hashlib
 import logging
@@ -13,7 +14,8 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from aggregator.web.dashboard.access import Access, Refusal
+from aggregator.web.dashboard import throttle
+from aggregator.web.dashboard.access import Access, Refusal, offered_token
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +24,10 @@ STATIC = Path(__file__).with_name("static")
 MAX_BODY_BYTES = 1024
 """No route reads a body. FastAPI's own limit would therefore let an action run, and only then answer 413."""
 
+KNOWN_CLIENT = "known_client"
+"""In a request's state: whether it came with the token or a session."""
+
+_BODY_WAIT_S = 10.0
 _REFUSAL_LOG_S = 10.0
 _SIGN_IN = (STATIC / "sign-in.html").read_text(encoding="utf-8")
 """It holds its own script and style, because nothing else is served before the token."""
@@ -43,6 +49,7 @@ class AccessMiddleware:
     def __init__(self, app: ASGIApp, access: Access, requests: Counter) -> None:
         self._app, self._access, self._requests = app, access, requests
         self._quiet_until = 0.0
+        self._guesses = throttle.GuessLimit()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = Request(scope)
@@ -56,16 +63,28 @@ class AccessMiddleware:
                 self._note(request, message["status"])
             await send(message)
 
-        refusal = self._access.refusal(request, time.time())
-        if not refusal and int(request.headers.get("content-length", 0)) > MAX_BODY_BYTES:
-            refusal = Refusal(413, f"The body is over {MAX_BODY_BYTES:,} bytes. Send none: no request needs one.")
+        refusal = await self._admit(request) or await _body_refusal(request, receive)
         await (_refuse(request, refusal) if refusal else self._app)(scope, receive, finish)
+
+    async def _admit(self, request: Request) -> Refusal | None:
+        access, client, offered = self._access, client_of(request), offered_token(request)
+        is_right = access.is_token(offered)
+        is_spent = offered is not None and self._guesses.is_spent(client, time.monotonic())
+        if offered is not None and not is_right and access.has_token:
+            self._guesses.note_wrong(client, time.monotonic())
+        if is_spent and not (is_right and len(offered or "") >= throttle.UNGUESSABLE_LENGTH):
+            await asyncio.sleep(throttle.HELD_S)
+        request.scope["state"][KNOWN_CLIENT] = is_right or access.has_session(request, time.time())
+        refusal = access.refusal(request, time.time())
+        if refusal and is_spent:
+            return Refusal(429, "That is not this site's token, and this address has tried many. Wait a few seconds.")
+        return refusal
 
     def _note(self, request: Request, status: int) -> None:
         """Neither the query nor a header is logged, since either may hold a token."""
         self._requests.labels(status).inc()
         level, path, client = logging.DEBUG, request.scope["path"][:200], client_of(request)
-        if status == 401 and "authorization" in request.headers and time.monotonic() >= self._quiet_until:
+        if status in (401, 429) and "authorization" in request.headers and time.monotonic() >= self._quiet_until:
             level, self._quiet_until = logging.WARNING, time.monotonic() + _REFUSAL_LOG_S
         method = request.method[:20]
         extra = {"event": "request", "method": method, "path": path, "status": status, "client": client}
@@ -76,7 +95,26 @@ def client_of(request: Request) -> str:
     return request.client.host if request.client else "unknown"
 
 
+async def _body_refusal(request: Request, receive: Receive) -> Refusal | None:
+    """A chunked body states no length, so it is counted as it comes, before any route may act."""
+    size, is_unread = int(request.headers.get("content-length", 0)), "transfer-encoding" in request.headers
+    try:
+        async with asyncio.timeout(_BODY_WAIT_S):
+            while is_unread and size <= MAX_BODY_BYTES:
+                message = await receive()
+                if message["type"] != "http.request":
+                    return Refusal(400, "The body was cut short.")
+                size, is_unread = size + len(message["body"]), message["more_body"]
+    except TimeoutError:
+        return Refusal(408, f"The body did not end within {_BODY_WAIT_S:g} s. Send none: no request needs one.")
+    if size > MAX_BODY_BYTES:
+        return Refusal(413, f"The body is over {MAX_BODY_BYTES:,} bytes. Send none: no request needs one.")
+    return None
+
+
 def _refuse(request: Request, refusal: Refusal) -> Response:
+    if refusal.status == 429:
+        return JSONResponse({"detail": refusal.detail}, 429, {"retry-after": str(throttle.GUESS_S)})
     if refusal.status != 401:
         return JSONResponse({"detail": refusal.detail}, refusal.status)
     headers = {"www-authenticate": 'Bearer realm="zwind"'}

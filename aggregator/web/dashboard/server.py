@@ -19,6 +19,7 @@ from aggregator.service.heartbeat import Heartbeat
 from aggregator.service.site.folder import Site, read_identity
 from aggregator.web.dashboard.access import Access, is_loopback
 from aggregator.web.dashboard.app import new_app
+from aggregator.web.dashboard.middleware import KNOWN_CLIENT
 from aggregator.web.dashboard.view import SiteView
 from aggregator.web.dashboard.worker import StoreWorker
 from common.errors import InputError
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 
 MAX_CONNECTIONS = 128
 _GRACE_S = 1
+_NEW_S = 2.0
 
 
 class Dashboard(NamedTuple):
@@ -93,17 +95,32 @@ async def _serve(server: uvicorn.Server, listener: socket.socket) -> None:
 class _BoundedConnection(H11Protocol):
     """Clients must not use up the file descriptors that the broker link and the store need.
 
-    When all places are taken, the oldest connection that is not being answered makes room. Connections that say
-    nothing therefore cannot lock out the operator or a health check.
+    When all places are taken, the connection that has the least claim makes room, and never the newcomer. Clients
+    that say nothing, or read nothing, therefore cannot lock out the operator or a health check.
     """
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        self._made_at = time.monotonic()
+        self._made_at, self._is_cut = time.monotonic(), False
+        others = [each for each in self.connections if isinstance(each, type(self)) and not each._is_cut]
         super().connection_made(transport)
-        held = [each for each in self.connections if isinstance(each, type(self)) and not each.transport.is_closing()]
-        if len(held) > MAX_CONNECTIONS:
-            idle = (each for each in held if each.cycle is None or each.cycle.response_complete)
-            min(idle, key=lambda each: each._made_at).transport.abort()
+        if len(others) >= MAX_CONNECTIONS:
+            least = min(others, key=lambda each: (each._claim(self._made_at), each._made_at))
+            least._is_cut = True
+            least.transport.abort()
+
+    def handle_events(self) -> None:
+        super().handle_events()
+        # No browser pipelines requests. One who does gets a single answer, or a few bytes would buy endless work.
+        if self.cycle and not self.cycle.more_body and self.conn.trailing_data[0]:
+            self.cycle.keep_alive = False
+
+    def _claim(self, now: float) -> int:
+        """0 if it is idle or does not read, unless it is new. 2 while a client who has the token is answered."""
+        is_answered = self.cycle is not None and not self.cycle.response_complete
+        if is_answered and self.scope["state"].get(KNOWN_CLIENT):
+            return 2
+        is_moving = is_answered and not self.transport.get_write_buffer_size()
+        return int(is_moving or now - self._made_at < _NEW_S)
 
 
 def _resolve(host: str) -> tuple[socket.AddressFamily, str]:
