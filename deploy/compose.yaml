@@ -41,6 +41,8 @@ services:
     environment:
       ZWIND_BROKERS: mqtts://broker:8883
       ZWIND_HTTP_HOST: 0.0.0.0
+      # `restart` acts on an exit, and never on a failed health check.
+      ZWIND_EXIT_ON_STALL: 120
     ports: ["${ZWIND_DASHBOARD_ADDRESS:-127.0.0.1}:8750:8750"]
     # Not ../site/registrar, from which the TLS authority's key also derives, and not the broker's key or logins.
     volumes:
@@ -57,6 +59,9 @@ services:
     profiles: [admin]
     command: [status]
     network_mode: none
+    environment:
+      # For the record of actions, since everyone is the same user in here.
+      ZWIND_OPERATOR: ${USER:-}
     healthcheck: { disable: true }
     volumes: ["../site:/site"]
 

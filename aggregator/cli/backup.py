@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from aggregator.cli._site import DEFAULT_SITE, SiteFolder
+from aggregator.cli._site import DEFAULT_SITE, SiteFolder, record_command
 from common.process.terminal import JsonFlag, print_json
 
 
@@ -18,6 +18,7 @@ def command(
     from aggregator.service.site.folder import Site
 
     manifest = back_up(Site(site), file, overwrite=force)
+    record_command(site, "backup", file.name)
     if as_json:
         print_json({"file": str(file)} | {key: manifest[key] for key in ("site", "made", "homes", "registrar")})
     else:

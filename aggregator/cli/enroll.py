@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from aggregator.cli._site import DEFAULT_SITE, Registrar, SiteFolder
+from aggregator.cli._site import DEFAULT_SITE, Registrar, SiteFolder, record_command
 from common.process.terminal import JsonFlag, print_json
 
 
@@ -20,6 +20,10 @@ def command(
     from common.protocol.enrolment import ENROLMENT_SUFFIX
 
     files = enrol_files(Site(site), requests, registrar_path=registrar, replace=replace)
+    names = ", ".join(file.name.removesuffix(ENROLMENT_SUFFIX) for file in files)
+    record_command(
+        site, "enroll-replace" if replace else "enroll", names if len(files) == 1 else f"{len(files):,} homes: {names}"
+    )
     if as_json:
         print_json({"enrolled": len(files), "files": [str(file) for file in files]})
     elif len(files) == 1:

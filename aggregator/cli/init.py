@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from aggregator.cli._site import DEFAULT_SITE
+from aggregator.cli._site import DEFAULT_SITE, record_command
 from common.process.terminal import JsonFlag, print_json
 
 
@@ -44,6 +44,7 @@ def command(
     else:
         kind = "nats" if nats else "mosquitto"
         site = new_site_with_broker(folder, site_id, timing, name, kind, host or [], port or 8883)
+    record_command(folder, "init")
     token_path = site.secrets_folder / "zwind_token"
     if as_json:
         paths = {"folder": folder, "settings": site.settings_path, "token_file": token_path}

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from aggregator.cli._site import DEFAULT_SITE, SiteFolder
+from aggregator.cli._site import DEFAULT_SITE, SiteFolder, record_command
 from common.process.terminal import JsonFlag, print_json, print_table
 
 
@@ -35,11 +35,15 @@ def command(
     with Site(site).open_store() as store:
         if load:
             plan = read_plan(load)
-            adopt_plan(store, plan.distribution, plan.method, plan.cost.total, time.time(), for_tanks=plan.for_tanks)
+            cost = plan.cost.total
+            number = adopt_plan(store, plan.distribution, plan.method, cost, time.time(), for_tanks=plan.for_tanks)
+            record_command(site, "load-plan", f"{number} from {load.name}")
         if back_to is not None:
             return_to_plan(store, back_to)
+            record_command(site, "follow-plan", str(back_to))
         if freeze is not None:
             store.switch("frozen", freeze)
+            record_command(site, "freeze" if freeze else "unfreeze")
         plans, current, frozen = recent_plans(store, last), current_numbers(store), store.get("frozen", False)
     if as_json:
         print_json(

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from aggregator.cli._site import DEFAULT_SITE, SiteFolder
+from aggregator.cli._site import DEFAULT_SITE, SiteFolder, record_command
 from common.process.terminal import JsonFlag, print_json
 
 
@@ -16,6 +16,7 @@ def command(
 
     with Site(site).open_store() as store:
         store.switch("released", not end)
+    record_command(site, "end-release" if end else "release")
     if as_json:
         print_json({"released": not end})
     else:

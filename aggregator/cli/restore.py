@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from aggregator.cli._site import DEFAULT_SITE, Registrar, SiteFolder
+from aggregator.cli._site import DEFAULT_SITE, Registrar, SiteFolder, record_command
 from common.process.terminal import JsonFlag, print_json
 
 
@@ -21,6 +21,7 @@ def command(
     from aggregator.service.site.folder import Site
 
     done = restore(file, Site(site), overwrite=force, registrar_path=registrar)
+    record_command(site, "restore", f"{file.name}, made at {done.made}")
     if not done.new_keys:
         print(
             "warning: if the keys were rotated after this backup, homes will ignore the aggregator "

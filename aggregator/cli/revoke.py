@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from aggregator.cli._site import DEFAULT_SITE, SiteFolder
+from aggregator.cli._site import DEFAULT_SITE, SiteFolder, record_command
 from common.process.terminal import JsonFlag, print_json
 
 
@@ -16,6 +16,7 @@ def command(
     from aggregator.service.site.folder import Site
 
     revoke(Site(site), homes)
+    record_command(site, "revoke", ", ".join(sorted(set(homes))))
     if as_json:
         print_json({"revoked": sorted(set(homes))})
     else:

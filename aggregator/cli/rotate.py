@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from aggregator.cli._site import DEFAULT_SITE, Registrar, SiteFolder
+from aggregator.cli._site import DEFAULT_SITE, Registrar, SiteFolder, record_command
 from common.process.terminal import JsonFlag, print_json
 
 
@@ -48,6 +48,7 @@ def command(
         Secret.PASSWORD: lambda: rotation.rotate_password(opened),
         Secret.WIND: lambda: rotation.rotate_wind(opened),
     }[secret]()
+    record_command(site, "rotate", secret)
     if as_json:
         print_json({"rotated": secret, "file": str(path)})
     else:

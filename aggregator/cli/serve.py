@@ -30,6 +30,16 @@ def command(
         Literal["debug", "info", "warning", "error"],
         typer.Option(envvar="ZWIND_LOG_LEVEL", help="debug adds a line for each HTTP request."),
     ] = "info",
+    exit_on_stall: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=86_400,
+            envvar="ZWIND_EXIT_ON_STALL",
+            metavar="SECONDS",
+            help="Exit with status 1 when the service has stalled for this long, so that it can be restarted.",
+        ),
+    ] = None,
 ) -> None:
     """Run the aggregator and its dashboard."""
     import asyncio
@@ -53,4 +63,4 @@ def command(
     ):
         if scenario:
             plan_first(opened, scenario, soft=soft)
-        asyncio.run(serve(opened, dashboard.heartbeat))
+        asyncio.run(serve(opened, dashboard.heartbeat, exit_on_stall))

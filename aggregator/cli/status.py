@@ -9,22 +9,26 @@ from common.process.terminal import JsonFlag, print_json, print_table
 def command(
     site: SiteFolder = DEFAULT_SITE,
     homes: Annotated[bool, typer.Option("--homes", help="List the homes too.")] = False,
+    missing: Annotated[bool, typer.Option("--missing", help="List who is missing, and since when.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Show how the site is doing."""
     import time
 
+    from aggregator.service.attendance import read_missing, read_never_connected
     from aggregator.service.enrolment.registry import read_homes
     from aggregator.service.site.folder import Site
-    from aggregator.service.status import noted_live, site_status
+    from aggregator.service.status import noted_live, site_status, utc_minute
     from common.process.logs import printable
 
     with Site(site).open_store() as store:
         status = site_status(store, Site(site).settings.name, noted_live(store, time.time()))
         listed = read_homes(store).values() if homes else []
+        absent = read_missing(store, status["homes"]) + read_never_connected(store, status["homes"]) if missing else []
     columns = ["home", "cohort", "position", "ramp", "rated_power_kw", "load", "protocol"]
     if as_json:
         rows = [{column: getattr(home, column) for column in columns} for home in listed]
+        status |= {"missing": [each._asdict() for each in absent]} if missing else {}
         print_json(status | ({"enrolled": rows} if homes else {}))
         return
 
@@ -32,8 +36,15 @@ def command(
         return "unknown" if value is None else f"{value:,.3f}{unit}" if isinstance(value, float) else str(value)
 
     print(f"{printable(status['name'])} ({status['site']}): {'running' if status['running'] else 'stopped'}")
-    print(f"homes       {status['homes']:,}, with {status['homes_online']:,} online; cohorts: {status['cohorts']:,}")
+    print(
+        f"homes       {status['homes']:,}, with {status['homes_online_now']:,} online; cohorts: {status['cohorts']:,}"
+    )
+    if status["homes_missing"] or status["homes_never_connected"]:
+        away = f"{status['homes_missing']:,} missing, {status['homes_never_connected']:,} never connected"
+        print(f"absent      {away}{'' if missing else '; --missing lists them'}")
     print(f"wind        {show(status['wind_kw'], ' kW')}, allowance {show(status['allowance'])}")
+    if status["meter_import_kw"] is not None:
+        print(f"meter       import {show(status['meter_import_kw'], ' kW')}")
     print(f"last sum    grid {show(status['grid_mean'], ' kW a home')}, discomfort {show(status['discomfort'])}")
     if last := status["last_sum"]:
         scaled = f", scaled up from {last['homes_summed']:,} homes" if last["homes_summed"] < last["homes"] else ""
@@ -43,9 +54,17 @@ def command(
     if status["homes_exact"]:
         print(f"privacy     {status['homes_exact']:,} homes are still on version 1, whose sums are exact")
     print(f"windows     {status['windows_complete']:,} of the last {status['windows_total']:,} cohort windows complete")
-    print(f"plan        {show(status['plan'])}{', learning frozen' if status['frozen'] else ''}")
+    plans = [
+        f"{show(each['plan'])} for {each['homes']:,} {load.replace('-', ' ')}s"
+        for load, each in status["loads"].items()
+    ]
+    print(f"plan        {', '.join(plans) or show(status['plan'])}{', learning frozen' if status['frozen'] else ''}")
     for text in status["alarms"].values():
         print(f"ALARM       {printable(text)}")
+    if absent:
+        print()
+        heard = [[each.home, str(each.cohort), utc_minute(each.since) if each.since else "never"] for each in absent]
+        print_table(["absent home", "cohort", "last heard (UTC)"], heard)
     if homes:
         print()
         print_table(columns, [[show(getattr(home, column)) for column in columns] for home in listed])

@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from aggregator.service.collection.history import last_window
 from aggregator.service.enrolment.fleet import EnrolledFleet
@@ -68,7 +68,7 @@ class Attendance:
                 self._change(home, seen, "missing")
         if has_roster:
             self._excused.get(window, set()).discard(cohort)
-        elif window < self._first_window or not known or any(seen.measures_from > window for _, seen in known):
+        elif not known or any(seen.measures_from > window for _, seen in known):
             self._excused[window].add(cohort)
         for old in [old for old in self._excused if old <= window - RECENT_WINDOWS]:
             del self._excused[old]
@@ -93,15 +93,19 @@ class Attendance:
             del self._unwritten[home]
         self._write_at = now if self._unwritten else now + _WRITE_S
 
-    def live(self) -> dict[str, int]:
-        """`excused` counts the recent cohort windows that have no roster because their homes had only just come."""
+    def live(self) -> dict[str, Any]:
+        """No roster is to be expected before `first_window`, nor for the cohorts that `excused` counts by window.
+
+        Those are the cohorts whose homes had only just come.
+        """
         counts = self._counts
         return {
             "online": counts["online"],
             "awaited": counts["awaited"],
             "missing": counts["missing"],
             "is_alarmed": self._is_alarmed,
-            "excused": sum(map(len, self._excused.values())),
+            "first_window": self._first_window,
+            "excused": [[window, len(cohorts)] for window, cohorts in self._excused.items() if cohorts],
         }
 
     def _judge(self) -> None:
@@ -143,9 +147,6 @@ class Attendance:
                     seen.heard_at = max(seen.heard_at, ended_at)
                     if is_fresh:
                         seen.standing, seen.due = "online", self._first_window - 1
-        query = "SELECT window, cohort FROM cohort_windows WHERE window > ? AND roster = ''"
-        for window, cohort in db.execute(query, (last - RECENT_WINDOWS,)):
-            self._excused[window].add(cohort)
 
 
 def read_missing(store: Store, most: int) -> list[Absence]:

@@ -1,10 +1,12 @@
 """The service as a process: on the system clock, with its dashboard, until it is told to stop."""
 
 import asyncio
+import faulthandler
 import logging
 import time
 from pathlib import Path
 
+from aggregator.service.alarms.watch import watching
 from aggregator.service.heartbeat import Heartbeat
 from aggregator.service.runner import Service
 from aggregator.service.site.folder import Site
@@ -14,8 +16,6 @@ from common.process.stopping import until_stopped
 from common.scenario.schema import load_scenario
 
 log = logging.getLogger(__name__)
-
-_PROBLEM_CHECK_S = 2.0
 
 
 def plan_first(site: Site, scenario_path: Path, *, soft: bool) -> None:
@@ -37,27 +37,29 @@ def plan_first(site: Site, scenario_path: Path, *, soft: bool) -> None:
             log.info("keeping plan %d; `zwind plans --load` replaces it", current.number)
 
 
-async def serve(site: Site, heartbeat: Heartbeat) -> None:
-    async with Service(site, SystemClock()) as service, heartbeat.following(service):
-        fleet = service.aggregator.fleet
-        extra = {"event": "started", "site": fleet.site, "homes": len(fleet.homes)}
-        log.info("serving %d homes of the site %s", len(fleet.homes), fleet.site, extra=extra)
-        watch = asyncio.create_task(_log_problems(service))
-        try:
-            await until_stopped(service.run())
-        finally:
-            watch.cancel()
+async def serve(site: Site, heartbeat: Heartbeat, exit_on_stall_s: float | None = None) -> None:
+    with watching(site, heartbeat):
+        async with Service(site, SystemClock()) as service, heartbeat.following(service):
+            fleet = service.aggregator.fleet
+            extra = {"event": "started", "site": fleet.site, "homes": len(fleet.homes)}
+            log.info("serving %d homes of the site %s", len(fleet.homes), fleet.site, extra=extra)
+            watchdog = asyncio.create_task(_exit_on_stall(exit_on_stall_s)) if exit_on_stall_s else None
+            try:
+                await until_stopped(service.run())
+            finally:
+                if watchdog:
+                    watchdog.cancel()
     log.info("stopped", extra={"event": "stopped"})
 
 
-async def _log_problems(service: Service) -> None:
-    """Each problem once when it begins and once when it ends."""
-    before: dict[str, str] = {}
-    while True:
-        await asyncio.sleep(_PROBLEM_CHECK_S)
-        problems = service.problems()
-        for code in problems.keys() - before.keys():
-            log.warning("%s alarm: %s", code, problems[code], extra={"event": "alarm", "alarm": code})
-        for code in before.keys() - problems.keys():
-            log.info("%s alarm is over", code, extra={"event": "alarm-over", "alarm": code})
-        before = problems
+async def _exit_on_stall(seconds: float) -> None:
+    """End the process with status 1 once this loop stops turning, for whatever runs it to start it again.
+
+    faulthandler's timer needs no interpreter lock, so it fires whatever the loop is stuck in, and prints where.
+    """
+    try:
+        while True:
+            faulthandler.dump_traceback_later(seconds, exit=True)
+            await asyncio.sleep(min(5.0, seconds / 10))
+    finally:
+        faulthandler.cancel_dump_traceback_later()

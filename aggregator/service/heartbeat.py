@@ -1,4 +1,4 @@
-"""The one thing that the service's loop and the web server's thread share."""
+"""The one thing that the service's loop shares with the web server's thread and the alarms'."""
 
 import asyncio
 import contextlib
@@ -25,6 +25,8 @@ class Heartbeat:
     def __init__(self) -> None:
         self._beat: _Beat | None = None
         self._ended = False
+        self.undelivered: str | None = None
+        """Why notices of alarms are not getting through, as the thread that watches them last saw it."""
 
     @property
     def live(self) -> dict[str, Any] | None:
@@ -42,6 +44,16 @@ class Heartbeat:
         if self._beat is None:
             return "starting"
         return "stalled" if self.age_s > SILENT_S else "running"
+
+    @property
+    def alarms(self) -> dict[str, str]:
+        """Those that the service's loop cannot raise itself."""
+        stalled = f"the service has been stalled for {self.age_s:,.0f} s"
+        found = {
+            "service": {"starting": "the service is still starting", "stalled": stalled}.get(self.phase),
+            "notices": self.undelivered and f"alarms are not reaching {self.undelivered}",
+        }
+        return {code: text for code, text in found.items() if text}
 
     def beat(self, live: dict[str, Any]) -> None:
         self._beat = _Beat(live, time.monotonic())

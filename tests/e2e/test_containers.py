@@ -17,10 +17,14 @@ from testcontainers.core.config import testcontainers_config
 from testcontainers.core.container import DockerContainer
 from testcontainers.core.image import DockerImage
 
+from aggregator.service.deployment.new_site import new_site_with_broker
+from aggregator.service.site.alarm_settings import AlarmTable
+from aggregator.service.status import SILENT_S
 from common.network.sockets import free_port
-from common.protocol.enrolment import read_enrolment
+from common.protocol.enrolment import Timing, read_enrolment
 from tests.support.brokers import wait_until
 from tests.support.commands import ROOT
+from tests.support.dashboard import stall
 from tests.support.deployed import SERVE_ENV, Books, Homes
 from tests.support.peers import Peer, is_let_in
 
@@ -119,6 +123,24 @@ def test_homes_report_to_the_image_through_mosquitto_over_tls(images, tmp_path):
         aggregator.get_wrapped_container().stop(timeout=30)
         assert aggregator.wait() == 0
     books.audit()
+
+
+def test_a_stalled_aggregator_is_restarted_by_the_policy_of_the_compose_file(images, tmp_path):
+    service, port = SERVICES["aggregator"], free_port()
+    assert int(service["environment"]["ZWIND_EXIT_ON_STALL"]) > SILENT_S + AlarmTable().after_s
+    site = new_site_with_broker(tmp_path / "site", "site", Timing(), "zwind", "mosquitto", [], free_port())
+    made = container("aggregator", images, site.folder, "serve", ZWIND_HTTP_PORT=str(port), ZWIND_EXIT_ON_STALL="5")
+    with made.with_kwargs(**made._kwargs, restart_policy={"Name": service["restart"]}) as aggregator:
+
+        def log_has(text, times=1):
+            return aggregator.get_logs()[1].count(text) >= times
+
+        wait_until(lambda: log_has(b'"started"'), "the start", 120)
+        keys = stall(site)
+        wait_until(lambda: log_has(b"Timeout"), "the exit")
+        keys.replace(site.key_path)
+        wait_until(lambda: log_has(b'"started"', 2), "the restart", 120)
+        assert httpx.get(f"http://127.0.0.1:{port}/healthz", trust_env=False).status_code == 200
 
 
 def test_the_image_keeps_its_site_in_a_volume_and_is_not_root(images):

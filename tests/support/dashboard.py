@@ -28,7 +28,7 @@ def live_of(wire, **problems):
     signaller = wire.aggregator.signaller
     counts = {"accepted": dict(wire.aggregator.accepted), "refused": dict(wire.aggregator.refused), "unsent": 0}
     moment = {"time": wire.now, "wind_kw": signaller.wind_kw, "allowance": signaller.signal.allowance}
-    return moment | counts | {"problems": problems}
+    return moment | counts | {"problems": problems, "attendance": wire.aggregator.attendance.live()}
 
 
 @contextmanager
@@ -87,3 +87,12 @@ class Served:
             return found
 
         return wait_until(find, f"the event {name}", 120)
+
+
+def stall(site):
+    """Block the running service's loop for good, as a disk that hangs would: its key file becomes an empty pipe."""
+    kept = site.key_path.rename(site.key_path.with_suffix(".kept"))
+    os.mkfifo(site.key_path)
+    with site.open_store() as store, store.transaction():
+        store.announce_change()
+    return kept

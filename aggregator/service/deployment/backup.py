@@ -18,7 +18,7 @@ from typing import Any
 from aggregator.service.deployment.rotation import rotate_keys
 from aggregator.service.enrolment.registrar import revoke_keys
 from aggregator.service.site.folder import Site, drafted, read_identity
-from aggregator.service.site.settings import ReplayedWind
+from aggregator.service.site.supply_settings import ReplayedWind
 from common.errors import InputError
 
 VERSION = 1

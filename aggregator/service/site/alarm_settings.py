@@ -25,5 +25,5 @@ class AlarmTable(Section):
 
     webhook: Annotated[SecretStr, AfterValidator(_check_webhook)] | None = None
     apprise: list[SecretStr] = Field(default=[], max_length=20)
-    after_s: float = Field(default=20, ge=0, le=86_400)
+    after_s: float = Field(default=60, ge=0, le=86_400)
     missing_share: float = Field(default=0.1, ge=0, lt=1)

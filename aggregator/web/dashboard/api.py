@@ -7,6 +7,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Path, Query, Request
 
+from aggregator.service.actions import record_action
 from aggregator.service.site.store import Store, StoreError
 from aggregator.service.status import Described
 from aggregator.service.thresholds.plans import return_to_plan
@@ -15,6 +16,7 @@ from aggregator.web.dashboard.middleware import client_of
 from aggregator.web.dashboard.series import History, read_history
 from aggregator.web.dashboard.view import Problem, ServiceStatus, SiteView, Span, SpanQuery, View
 from common.errors import InputError
+from common.protocol.enrolment import LoadKind
 
 log = logging.getLogger(__name__)
 
@@ -48,9 +50,15 @@ async def history(
 
 
 @reading.get("/plans")
-async def plans(view: View, last: Annotated[int, Query(ge=1, le=1000, description="How many to list.")] = 30) -> Plans:
+async def plans(
+    view: View,
+    last: Annotated[int, Query(ge=1, le=1000, description="How many to list.")] = 30,
+    load: Annotated[
+        LoadKind | None, Query(description="Only this kind. Without it, `current` and `held` are air conditioners'.")
+    ] = None,
+) -> Plans:
     """The newest plans with their estimated costs, and the thresholds that homes hold now."""
-    return await view.reader.run(lambda store: read_plans(store, last, view.held(store)))
+    return await view.reader.run(lambda store: read_plans(store, last, view.held(store), load))
 
 
 class Switches(Described):
@@ -102,12 +110,18 @@ async def follow_plan(
         except InputError:
             raise HTTPException(404, f"There is no plan {number}. GET /api/v1/plans lists them.") from None
 
-    return await _act(view, request, "follow-plan", follow)
+    return await _act(view, request, "follow-plan", follow, str(number))
 
 
-async def _act(view: SiteView, request: Request, action: str, change: Callable[[Store], None]) -> Switches:
+async def _act(
+    view: SiteView, request: Request, action: str, change: Callable[[Store], None], detail: str = ""
+) -> Switches:
     def job(store: Store) -> Switches:
         change(store)
+        try:
+            record_action(store, client_of(request), "http", action, detail)
+        except StoreError as error:
+            log.error("%s was done, and is not in the record of actions: %s", action, error)
         return Switches(
             released=store.get("released", False), frozen=store.get("frozen", False), plan=store.get("plan")
         )

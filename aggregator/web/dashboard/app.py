@@ -13,7 +13,7 @@ from fastapi.responses import HTMLResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
-from aggregator.web.dashboard import api, exports, monitoring
+from aggregator.web.dashboard import api, energy, exports, health, monitoring, savings
 from aggregator.web.dashboard.access import HEALTH_PATHS, SESSION_PATH, SESSION_S
 from aggregator.web.dashboard.middleware import STATIC, AccessMiddleware
 from aggregator.web.dashboard.reference import reference_page
@@ -94,12 +94,12 @@ def new_app(view: SiteView) -> ASGIApp:
     app.state.registry, requests = monitoring.process_metrics()
     refusals: dict[int | str, dict[str, Any]] = {
         "4XX": {
-            "description": "401 without the token, 422 for a bad parameter.",
+            "description": "401 without the token, 429 after many wrong ones, 422 for a bad parameter.",
             # Given as a model, it would be listed as CSV for the exports.
             "content": {"application/json": {"schema": {"$ref": f"#/components/schemas/{Problem.__name__}"}}},
         }
     }
-    for router in (api.reading, exports.router, api.actions):
+    for router in (api.reading, energy.router, health.router, savings.router, exports.router, api.actions):
         app.include_router(router, prefix="/api/v1", responses=refusals)
     app.include_router(monitoring.router)
     app.include_router(_pages)

@@ -116,11 +116,28 @@ async def plans_csv(view: View) -> CsvResponse:
     """A row for each candidate threshold of each stored plan."""
 
     def groups(store: Store, after: int) -> Groups:
-        query = "SELECT number, time, source, estimated_cost, candidates FROM plans WHERE number > ? ORDER BY number"
-        for number, time, source, cost, candidates in store.db.execute(query, (after,)):
-            yield number, [(number, _stamp(time), source, cost, *candidate) for candidate in json.loads(candidates)]
+        query = "SELECT number, time, source, estimated_cost, candidates, load FROM plans WHERE number > ? ORDER BY 1"
+        for number, time, source, cost, candidates, load in store.db.execute(query, (after,)):
+            yield number, [(number, _stamp(time), source, cost, *each, load) for each in json.loads(candidates)]
 
-    return _export(view, "plans", ("plan", "time", "source", "estimated_cost", "position", "ramp", "weight"), groups, 0)
+    header = "plan", "time", "source", "estimated_cost", "position", "ramp", "weight", "load"
+    return _export(view, "plans", header, groups, 0)
+
+
+@router.get("/missing.csv")
+async def missing_csv(view: View) -> CsvResponse:
+    """A row for each home that is missing, with when it was last heard, or that has never connected."""
+
+    def groups(store: Store, after: str) -> Groups:
+        query = (
+            "SELECT home, cohort, load, heard_at, missing FROM homes LEFT JOIN attendance USING (home) "
+            "WHERE home > ? AND missing IS NOT 0 ORDER BY home"
+        )
+        for home, cohort, load, heard_at, missing in store.db.execute(query, (after,)):
+            state = ("missing", _stamp(heard_at)) if missing else ("never-connected", None)
+            yield home, [(home, cohort, load, *state)]
+
+    return _export(view, "missing", ("home", "cohort", "load", "state", "last_heard"), groups, "")
 
 
 def _export(

@@ -80,11 +80,15 @@ class _SiteMetrics:
             ("loop_age_seconds", "Since the service's loop was last seen to turn.", self.loop_age_s),
             ("homes", "Homes enrolled.", status.homes),
             ("homes_online", "Homes on the latest rosters.", status.homes_online),
+            ("homes_online_now", "Homes that have answered every roll call since connecting.", status.homes_online_now),
+            ("homes_missing", "Homes that did not answer their last roll call.", status.homes_missing),
+            ("homes_never_connected", "Enrolled homes not yet heard from.", status.homes_never_connected),
             ("homes_exact", "Homes on version 1 of the protocol.", status.homes_exact),
             ("homes_silent", "Homes left off rosters for not reporting.", len(status.silent_homes)),
             ("cohorts", "Cohorts.", status.cohorts),
             ("rated_power_watts", "Rated power of all homes.", _watts(status.rated_power_kw)),
             ("wind_watts", "Wind power.", _watts(status.wind_kw)),
+            ("meter_import_watts", "Import at the site's meter; export is negative.", _watts(status.meter_import_kw)),
             ("allowance_ratio", "The broadcast allowance.", status.allowance),
             ("grid_watts", "The homes' own grid power in the last sum, scaled to all.", last and _watts(last.grid_kw)),
             ("load_watts", "Estimated load in the last sum.", last and _watts(last.load_kw)),
@@ -93,12 +97,16 @@ class _SiteMetrics:
             ("discomfort", "Discomfort per home in the last sum.", status.discomfort),
             ("homes_summed", "Homes behind the last sum.", last and last.homes_summed),
             ("last_sum_timestamp_seconds", "When the window of the last sum ended.", last and last.end),
-            ("plan", "The number of the current plan.", status.plan),
+            ("plan", "The number of the air conditioners' current plan.", status.plan),
             ("frozen", "1 while learning is frozen.", status.frozen),
             ("released", "1 during an emergency release.", status.released),
         ]:
             if isinstance(value, int | float):
                 yield GaugeMetricFamily(f"zwind_{name}", meaning, value)
+        homes = {load: share.homes for load, share in status.loads.items()}
+        yield _by(GaugeMetricFamily("zwind_load_homes", "Homes enrolled, by kind of load.", labels=["load"]), homes)
+        plans = {load: share.plan for load, share in status.loads.items() if share.plan is not None}
+        yield _by(GaugeMetricFamily("zwind_load_plan", "The current plan of a kind of load.", labels=["load"]), plans)
         alarms = dict.fromkeys(ALARMS, 0) | dict.fromkeys(status.alarms, 1)
         yield _by(GaugeMetricFamily("zwind_alarm", "1 while an alarm stands.", labels=["alarm"]), alarms)
         recent = GaugeMetricFamily("zwind_recent_cohort_windows", "Of the last 96 windows.", labels=["outcome"])

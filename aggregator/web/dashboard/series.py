@@ -71,7 +71,7 @@ class History(Described):
 
 
 async def read_history(reader: StoreWorker, timing: Timing, first: int, last: int) -> History:
-    first, last = await reader.run(functools.partial(_stored_between, first=first, last=last))
+    first, last = await reader.run(functools.partial(stored_between, first=first, last=last))
     if last - first >= MAX_WINDOWS:
         raise HTTPException(422, f"That span holds over {MAX_WINDOWS:,} windows. Shorten it, or use windows.csv.")
     size = max(1, math.ceil((last - first) / (MAX_POINTS - 1)))
@@ -91,7 +91,7 @@ async def read_history(reader: StoreWorker, timing: Timing, first: int, last: in
     return History(step_s=size * timing.window_s, points=points)
 
 
-def _stored_between(store: Store, first: int, last: int) -> tuple[int, int]:
+def stored_between(store: Store, first: int, last: int) -> tuple[int, int]:
     query = "SELECT {}(window) FROM windows WHERE window BETWEEN ? AND ?"
     [(low,)], [(high,)] = (store.db.execute(query.format(end), (first, last)).fetchall() for end in ("min", "max"))
     return (0, -1) if low is None or high is None else (low, high)

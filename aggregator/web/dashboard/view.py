@@ -7,6 +7,7 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Query, Request
 
+from aggregator.service.attendance import Absence, read_never_connected
 from aggregator.service.heartbeat import Heartbeat, Phase
 from aggregator.service.site.folder import Identity
 from aggregator.service.site.settings import SiteSettings
@@ -14,6 +15,8 @@ from aggregator.service.status import Described, SiteCounts, Status, count_site,
 from aggregator.web.dashboard.access import Access
 from aggregator.web.dashboard.distribution import held_shares
 from aggregator.web.dashboard.worker import Cached, StoreWorker
+
+MOST_LISTED = 1000
 
 
 class ServiceStatus(Status):
@@ -27,6 +30,10 @@ class ServiceStatus(Status):
     stagger_s: float
     """The time over which homes take up a release or its end."""
     learning_enabled: bool
+    has_meter: bool
+    """Whether the import is read from the site's meter."""
+    notices_enabled: bool
+    """Whether `[alarms]` names somewhere to send alarms."""
     actions_enabled: bool
     """False while the site has no token."""
     signed_in: bool
@@ -43,7 +50,10 @@ class SiteView:
     writer: StoreWorker
     simulated: bool
     counts: Cached[SiteCounts] = field(default_factory=lambda: Cached(count_site))
-    held: Cached[list[float]] = field(default_factory=lambda: Cached(held_shares))
+    held: Cached[dict[str, list[float]]] = field(default_factory=lambda: Cached(held_shares))
+    never_connected: Cached[list[Absence]] = field(
+        default_factory=lambda: Cached(lambda store: read_never_connected(store, MOST_LISTED))
+    )
 
     @property
     def now(self) -> float:
@@ -54,10 +64,7 @@ class SiteView:
         phase, live, settings = self.heartbeat.phase, self.heartbeat.live, self.settings
         status = await self.reader.run(lambda store: site_status(store, settings.name, live, self.counts(store)))
         status["running"] = phase == "running"
-        if phase == "starting":
-            status["alarms"]["service"] = "the service is still starting"
-        elif phase == "stalled":
-            status["alarms"]["service"] = f"the service has been stalled for {self.heartbeat.age_s:,.0f} s"
+        status["alarms"] |= self.heartbeat.alarms
         return ServiceStatus(
             **status,
             phase=phase,
@@ -65,6 +72,8 @@ class SiteView:
             window_s=self.identity.timing.window_s,
             stagger_s=settings.stagger_s,
             learning_enabled=settings.learning.enabled,
+            has_meter=settings.meter is not None and settings.meter.positive != "spill",
+            notices_enabled=bool(settings.alarms.webhook or settings.alarms.apprise),
             actions_enabled=self.access.has_token,
             signed_in=signed_in,
         )

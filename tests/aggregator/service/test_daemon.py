@@ -1,6 +1,10 @@
 """`zwind serve` and `zwind status` as processes."""
 
+import os
+import resource
 import socket
+import sys
+import time
 
 import pytest
 
@@ -8,8 +12,8 @@ from aggregator.service.site.folder import create_site
 from aggregator.service.status import site_status
 from common.protocol.enrolment import Timing
 from tests.support.brokers import wait_until
-from tests.support.commands import refusal, run
-from tests.support.dashboard import BEARER, MARKUP, TOKEN, Served, client_of, store_windows
+from tests.support.commands import ROOT, refusal, run, run_json
+from tests.support.dashboard import BEARER, MARKUP, TOKEN, Served, client_of, stall, store_windows
 from tests.support.wire import enrol_members
 
 
@@ -61,3 +65,42 @@ def test_old_rosters_do_not_count_as_homes_online(site):
         store_windows(store, [10])
         online = [site_status(store, "", live | {"time": 900 * at})["homes_online"] for at in (11, 12, 13)]
     assert online == [8, 8, 0]
+
+
+def test_commands_are_recorded_and_logged_with_who_ran_them(site):
+    env = os.environ | {"ZWIND_OPERATOR": "night shift", "LOGNAME": "zwind"}
+    run("zwind", "plans", "--load", ROOT / "tests/formats/1/plan.json", "--site", site.folder, env=env)
+    with Served(site) as served:
+        assert served.event("action")["action"] == "load-plan"
+        began = time.time()
+        run("zwind", "release", "--site", site.folder, env=env)
+        wait_until(lambda: any(each["message"] == "release by night shift as zwind" for each in served.records()), "it")
+    release, load = run_json("zwind", "actions", "--site", site.folder)["actions"]
+    assert (release["action"], release["who"], load["detail"]) == (
+        "release",
+        "night shift as zwind",
+        "1 from plan.json",
+    )
+    assert began <= release["time"] <= time.time()
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux sets the limits of a running process")
+def test_writes_that_fail_while_the_service_is_idle_raise_the_store_alarm(site):
+    with Served(site) as served, client_of(served.event("listening")["url"]) as client:
+        wait_until(lambda: client.get("readyz").status_code == 200, "readiness")
+        limits = resource.prlimit(served.process.pid, resource.RLIMIT_FSIZE)
+        resource.prlimit(served.process.pid, resource.RLIMIT_FSIZE, (1, limits[1]))
+        wait_until(lambda: "store" in client.get("api/v1/status").json()["alarms"], "the alarm", 30)
+        resource.prlimit(served.process.pid, resource.RLIMIT_FSIZE, limits)
+        wait_until(lambda: "store" not in client.get("api/v1/status").json()["alarms"], "its end")
+
+
+@pytest.mark.slow
+def test_a_stalled_service_exits_so_that_it_is_restarted(site):
+    with Served(site, ZWIND_EXIT_ON_STALL="4") as served:
+        served.event("started")
+        time.sleep(6)
+        assert served.process.poll() is None
+        stall(site)
+        assert served.process.wait(60) == 1

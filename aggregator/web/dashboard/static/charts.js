@@ -18,7 +18,11 @@ export function loadPlotly() {
   return loading;
 }
 
-const SCALE = { tickvals: [0, 0.5, 1], ticktext: ["floor", "lowest limit", "highest limit"], range: [-0.04, 1.04] };
+// A water heater stores heat where an air conditioner stores cold, so its scale runs from hot to cool.
+const SCALE_ENDS = {
+  "air-conditioner": ["floor", "strictest limit", "loosest limit"],
+  "water-heater": ["ceiling", "strictest limit", "loosest limit"],
+};
 
 function colour(name, alpha = 1) {
   const hex = getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
@@ -143,7 +147,7 @@ export function drawHistory({ step_s: stepS, points }, status) {
   draw("online-chart", [
     shade(online, "good"),
     { ...line("Enrolled", column("homes"), "muted", "%{y:,.0f}", { width: 1, dash: "dot" }), showlegend: false },
-    line("Online", online, "good", "%{y:,.0f}"),
+    line("On a roster", online, "good", "%{y:,.0f}"),
   ], { xaxis: small, empty, yaxis: { range: [0, 1.08 * Math.max(1, most(column("homes")))], nticks: 4, tickformat: ",~g" } });
 
   const shares = points.map((point) => (point.windows_total ? point.windows_complete / point.windows_total : null));
@@ -162,7 +166,8 @@ export function isCollecting(point, stepS, status) {
   return isNewest && point.windows_complete < point.windows_total;
 }
 
-export function drawPlans({ positions, held, current, plans }) {
+export function drawPlans({ positions, held, current, plans }, load) {
+  const scale = { tickvals: [0, 0.5, 1], ticktext: SCALE_ENDS[load], range: [-0.04, 1.04] };
   const empty = current ? null : "No plan yet";
   const bars = (name, y, color) => ({ type: "bar", name, x: positions, y, marker: { color }, hovertemplate: "%{y:.1%}" });
   draw("distribution-chart", [
@@ -170,7 +175,7 @@ export function drawPlans({ positions, held, current, plans }) {
     bars("Assigned to homes", held, colour("wind", 0.35)),
   ], {
     empty, bargap: 0.15, margin: { l: 10, r: 30, t: 28, b: 22 }, yaxis: { tickformat: ".0%" },
-    xaxis: { ...SCALE, tickangle: 0, ticklabeloverflow: "allow" },
+    xaxis: { ...scale, tickangle: 0, ticklabeloverflow: "allow" },
   });
 
   const inOrder = [...plans].reverse();
@@ -188,6 +193,6 @@ export function drawPlans({ positions, held, current, plans }) {
   }], {
     empty, hovermode: "closest",
     xaxis: { type: "category", tickangle: 0, nticks: 8, tickprefix: inOrder.length > 4 ? "" : "plan " },
-    yaxis: { ...SCALE, showgrid: false },
+    yaxis: { ...scale, showgrid: false },
   });
 }

@@ -1,37 +1,24 @@
-// Keeps the page up to date. All text goes in as text, never as markup.
+// Keeps the page up to date.
 
 import { drawHistory, drawPlans, isCollecting, loadPlotly } from "./charts.js";
 import { confirmAction } from "./confirm.js";
-import { UNKNOWN, counted, dateAndTime, duration, figure, fixed, percent, power, powerUnit, timeOfDay } from "./format.js";
+import { element, fill, make, tile } from "./elements.js";
+import { UNKNOWN, counted, dateAndTime, duration, figure, fixed, loadsCounted, percent, power, powerUnit, timeOfDay } from "./format.js";
+import { showEnergy, showNow } from "./glance.js";
+import { showAbsent, showActions, showAttendance } from "./health.js";
+import { showSavings } from "./savings.js";
 import { Refusal, read, signOut } from "./service.js";
 
-const POLL_S = 2, LOST_AFTER_S = 10, MAX_PLANS = 1000;
+const POLL_S = 2, LOST_AFTER_S = 10, SAVINGS_S = 60, MAX_PLANS = 1000;
 const ALARM_TITLES = {
   service: "Service", broker: "No broker", store: "The store refuses writes", wind: "No wind reading", clock: "Clock",
+  meter: "No meter reading", missing: "Missing homes", notices: "Alarms not delivered",
   windows: "Missing sums", sums: "Impossible sums", silent: "Silent homes", released: "Emergency release",
 };
-const GRAVE_ALARMS = ["service", "broker", "store", "released"];
+const GRAVE_ALARMS = ["service", "broker", "store", "missing", "released"];
 
-const element = (id) => document.getElementById(id);
 const seconds = () => Date.now() / 1000;
-let status = null, heardAt = null, asked = 0, hours = 24, planCount = 30;
-
-function make(tag, className, ...children) {
-  const made = Object.assign(document.createElement(tag), { className });
-  made.append(...children);
-  return made;
-}
-
-// Leaving what has not changed keeps the focus and a selection, and spares a screen reader.
-function fill(target, ...children) {
-  const draft = make("div", "", ...children);
-  if (draft.innerHTML !== target.innerHTML) target.replaceChildren(...draft.childNodes);
-}
-
-function tile(id, value, unit, note) {
-  fill(element(id).querySelector(".value"), value, make("small", "", value === UNKNOWN ? "" : ` ${unit}`));
-  fill(element(id).querySelector(".note"), note);
-}
+let status = null, heardAt = null, asked = 0, hours = 24, planCount = 30, chosenLoad = null;
 
 function showState(text, tone) {
   element("state").className = `state ${tone}`;
@@ -66,24 +53,37 @@ function showHeader() {
 
 function showTiles() {
   const unit = powerUnit(status.rated_power_kw), last = status.last_sum;
-  tile("wind", power(status.wind_kw, unit), unit.name, status.allowance === null ? "" : `allowance ${fixed(100 * status.allowance, 0)}%`);
+  tile("wind", power(status.wind_kw, unit), unit.name, status.allowance === null ? "" : `allowance ${fixed(100 * status.allowance, 0)}% of ${power(status.rated_power_kw, unit)}\u00a0${unit.name}`);
   if (last) {
     const isOld = (status.time ?? seconds()) - last.end > 12 * 3600;
     const when = `${(isOld ? dateAndTime : timeOfDay)(last.end - status.window_s)}–${timeOfDay(last.end)}`;
     const scaled = last.homes_summed < last.homes ? `, scaled up from ${counted(last.homes_summed, "home")}` : "";
     const bound = last.load_noise_kw ? `noise ±${power(2 * (last.import_noise_kw ?? last.load_noise_kw), unit)}` : `at most ${power(last.grid_kw, unit)}`;
     const noise = last.discomfort_noise ? `, noise ±${fixed(2 * last.discomfort_noise, 3)}` : "";
-    tile("import", power(last.import_kw, unit), unit.name, `${when}, ${bound}\u00a0${unit.name}${scaled}`);
+    tile("import", power(last.import_kw, unit), unit.name, status.has_meter ? `${when}, at the site's meter` : `${when}, ${bound}\u00a0${unit.name}${scaled}`);
     tile("discomfort", fixed(status.discomfort, 3), "°C²", `${when}, per home${noise}`);
   } else {
     for (const id of ["import", "discomfort"]) tile(id, UNKNOWN, "", "no recent sum");
   }
-  const fleet = `${counted(status.cohorts, "cohort")}, rated ${power(status.rated_power_kw, unit)}\u00a0${unit.name}`;
-  tile("online", status.windows_total ? figure(status.homes_online) : UNKNOWN, `of ${figure(status.homes)}`,
-    status.windows_total ? fleet : `${figure(status.homes)} enrolled, before the first roll call`);
   const { windows_complete: complete, windows_pending: waiting } = status, total = status.windows_total - waiting;
   tile("complete", total ? percent(complete / total) : UNKNOWN, "",
     [total && `${figure(complete)} of ${figure(total)}`, waiting && `${figure(waiting)} open`].filter(Boolean).join(", "));
+}
+
+// Each kind of load has its own plan, and the thresholds are those of one kind at a time.
+function shownLoad() {
+  return chosenLoad in status.loads ? chosenLoad : Object.keys(status.loads)[0] ?? "air-conditioner";
+}
+
+function showLoads() {
+  const kinds = Object.entries(status.loads);
+  element("loads").hidden = kinds.length < 2;
+  fill(element("loads"), ...kinds.map(([load, { homes, plan }]) => {
+    const button = make("button", "", `${loadsCounted(homes, load)}${plan === null ? "" : `, plan ${plan}`}`);
+    button.dataset.load = load;
+    button.setAttribute("aria-pressed", load === shownLoad());
+    return button;
+  }));
 }
 
 function showControls() {
@@ -113,6 +113,7 @@ async function showHistory(history) {
   const settled = points.filter((point) => !isCollecting(point, stepS, status));
   const scaled = settled.filter((point) => point.scaled).length, gaps = settled.filter((point) => point.grid_kw === null).length;
   fill(element("step"), `${duration(stepS)} means`);
+  fill(element("import-source"), status.has_meter ? "The whole site's, at its meter." : "Estimated as load less wind.");
   fill(element("basis"),
     points.some((point) => point.load_noise_kw) ? "Homes add noise to their sums. The bands hold the truth about 19 times in 20. " : "",
     status.homes_exact ? `${counted(status.homes_exact, "home")} on version 1 of the protocol, with exact sums. ` : "",
@@ -139,7 +140,7 @@ async function showPlans(answer) {
   }));
   element("older").hidden = plans.length >= Math.min(total, MAX_PLANS);
   await loadPlotly();
-  drawPlans(answer);
+  drawPlans(answer, shownLoad());
 }
 
 // A part of the page that is fetched again only when its address, or something that it depends on, has changed.
@@ -165,10 +166,28 @@ function panel(path, depends, show) {
 }
 
 const progress = () => [status.outcomes, status.last_sum, status.homes, status.phase, Math.floor(2 * status.time / status.window_s)];
+const every = (period) => Math.floor(seconds() / period);
+const attendance = () => [status.homes_missing, status.homes_never_connected, status.homes_online_now];
 const panels = [
+  panel(() => "energy", progress, (answer) => showEnergy(answer, status)),
+  panel(() => "missing", () => [...attendance(), every(4)], (answer) => showAbsent(answer, status)),
+  panel(() => "actions?last=10", () => [status.released, status.frozen, status.loads, every(10)], showActions),
   panel(() => `history?hours=${hours}`, progress, showHistory),
-  panel(() => `plans?last=${planCount}`, () => [status.plan, Math.floor(seconds() / 15), ...progress()], showPlans),
+  panel(() => `plans?last=${planCount}&load=${shownLoad()}`, () => [status.loads, every(15), ...progress()], showPlans),
 ];
+
+let savingsAskedAt = -Infinity, savingsPhase = null;
+async function updateSavings() {
+  if (seconds() - savingsAskedAt < SAVINGS_S && savingsPhase === status.phase) return;
+  [savingsAskedAt, savingsPhase] = [seconds(), status.phase];
+  try {
+    const { value, unit, note } = await showSavings(element("savings-view"));
+    tile("saved", value, unit, note);
+  } catch (failure) {
+    tile("saved", UNKNOWN, "", "could not be read just now");
+    console.warn(failure);
+  }
+}
 
 async function refresh(redraw = false) {
   const mine = ++asked;
@@ -186,9 +205,13 @@ async function refresh(redraw = false) {
   element("lost").hidden = true;
   document.body.classList.remove("lost");
   showHeader();
+  showNow(status);
+  showAttendance(status);
   showTiles();
+  showLoads();
   showControls();
   for (const update of panels) update(redraw);
+  updateSavings();
 }
 
 function ask(action) {
@@ -216,6 +239,10 @@ element("spans").onclick = ({ target }) => {
   if (!target.dataset.hours) return;
   hours = Number(target.dataset.hours);
   for (const button of element("spans").children) button.setAttribute("aria-pressed", button === target);
+  refresh();
+};
+element("loads").onclick = ({ target }) => {
+  chosenLoad = target.dataset.load ?? chosenLoad;
   refresh();
 };
 element("older").onclick = () => {

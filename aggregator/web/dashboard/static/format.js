@@ -23,11 +23,17 @@ export function powerUnit(ratedKw) {
 export function power(kw, unit) {
   if (kw === null) return UNKNOWN;
   const value = kw / unit.kw;
-  return fixed(value, value >= 100 || value === 0 ? 0 : value >= 10 ? 1 : 2);
+  return fixed(value, Math.abs(value) >= 100 || value === 0 ? 0 : Math.abs(value) >= 10 ? 1 : 2);
 }
 
 export function counted(count, noun) {
   return `${figure(count)} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export const LOAD_NAMES = { "air-conditioner": "air conditioner", "water-heater": "water heater" };
+
+export function loadsCounted(count, load) {
+  return counted(count, LOAD_NAMES[load]);
 }
 
 export function duration(seconds) {

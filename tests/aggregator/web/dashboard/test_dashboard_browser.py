@@ -1,47 +1,10 @@
 """The dashboard in headless Chromium."""
 
-import shutil
-
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from aggregator.web.dashboard.server import serving_dashboard
 from tests.support.dashboard import MARKUP, TOKEN, add_plans, dashboard_of, live_of
-
-NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
-CHROMIUM = next(filter(None, map(shutil.which, NAMES)), None)
-PATIENCE_MS = 120_000
-
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="no Chromium or Chrome on PATH")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        launched = playwright.chromium.launch(executable_path=CHROMIUM, args=["--no-proxy-server"])
-        yield launched
-        launched.close()
-
-
-@pytest.fixture
-def page(browser):
-    """Fails its test on a script error, or on anything that the content security policy had to stop."""
-    opened = browser.new_page(viewport={"width": 1280, "height": 900}, timezone_id="UTC")
-    opened.set_default_timeout(PATIENCE_MS)
-    faults = []
-    opened.on("pageerror", lambda error: faults.append(str(error)))
-    opened.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
-    yield opened
-    opened.close()
-    assert faults == []
-
-
-@pytest.fixture
-def plain_page(page):
-    """Without plotly, on which neither figures nor actions may depend, and which takes a second to parse."""
-    page.route("**/plotly.min.js", lambda route: route.abort())
-    return page
 
 
 def test_it_shows_the_fleet_at_both_widths_with_markup_as_text_and_nothing_from_elsewhere(page, lived_client):
@@ -57,7 +20,7 @@ def test_it_shows_the_fleet_at_both_widths_with_markup_as_text_and_nothing_from_
     assert page.evaluate("[window.hit ?? null, document.querySelectorAll('h1 *, #plans b').length]") == [None, 0]
     assert [address for address in fetched if not address.startswith((url, "data:", "blob:"))] == []
 
-    expect(page.locator("#wind")).to_contain_text("30.0 kWallowance 25%")
+    expect(page.locator("#wind")).to_contain_text("30.0 kWallowance 25% of 120 kW")
     expect(page.locator("#import")).to_contain_text("30.0 kW08:45–09:00, at most 45.0 kW, scaled up from 12 homes")
     expect(page.locator("#online")).to_contain_text("24 of 24")
     expect(page.locator("#basis")).to_contain_text("1 of 5 points scaled up")
@@ -137,7 +100,7 @@ def test_a_browser_signs_in_downloads_and_signs_out(plain_page, wire):
         page.keyboard.press("Enter")
         expect(page.locator("#state")).to_have_text("Running, no alarms")
         with page.expect_download() as download:
-            page.get_by_role("link", name="homes").click()
+            page.get_by_role("link", name="homes", exact=True).click()
         assert download.value.path().read_text().startswith("home,cohort")
         page.click("#sign-out")
         expect(page.locator("h1")).to_have_text("Sign in to zwind")

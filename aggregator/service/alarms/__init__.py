@@ -1,0 +1,1 @@
+"""Alarms on their way to the log and to a person."""
