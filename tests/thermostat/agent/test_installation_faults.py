@@ -130,7 +130,7 @@ def test_check_does_not_take_a_value_that_the_broker_kept_for_a_working_probe(tm
 
 
 def test_the_timer_that_toggles_tuya_plugs_is_not_advised_and_check_warns_of_it(tmp_path):
-    assert not re.search(r"payload_on = .*on_time", (ROOT / "deploy/pi/README.md").read_text())
+    assert not re.search(r"payload_on = .*on_time", (ROOT / "docs/wiring.md").read_text())
     relay = PLUG | {"payload_on": '{"state":"ON","on_time":600}'}
     pi = Pi(tmp_path, relay=relay, compressor={}, home_broker={"url": f"mqtt://127.0.0.1:{free_port()}"})
     assert "TS011F" in check(pi, 0.1)[1]["config"][1]
