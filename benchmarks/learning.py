@@ -1,4 +1,4 @@
-"""Reproduce the figures of docs/learning.md.
+"""Reproduce the figures of docs/results.md.
 
     python benchmarks/learning.py [paper] [small] [change] [texas] [others] [surge] [--texas FILE]
 

@@ -33,7 +33,7 @@ class _Embedded:
         if not (math.isfinite(seconds) and seconds >= self._seconds):
             raise InputError(f"seconds: {seconds} does not follow {self._seconds}. Give a time that never goes back.")
         if limit is not None and not math.isfinite(limit):
-            raise InputError(f"limit: {limit} is no temperature. Give one, or None for the config's lowest limit.")
+            raise InputError(f"limit: {limit} is no temperature. Give one, or None for the config's strictest limit.")
         for name, value, most in (
             ("allowance", allowance or 0.0, 1),
             ("position", position, 1),

@@ -40,7 +40,7 @@ class Replayed:
 
 
 def replay(config: Config, samples: Sequence[Sample], rng: Random, start_wall: float | None = None) -> Replayed:
-    """`start_wall` is the Unix time of the first row. Without it, the schedule stays at the lowest limit."""
+    """`start_wall` is the Unix time of the first row. Without it, the schedule stays at the strictest limit."""
     first = now = samples[0].seconds
     household, result = (TankHousehold if config.water_heater else Household)(config, now, rng), Replayed()
     guidance: Guidance | None = None

@@ -49,7 +49,7 @@ def describe(status: Mapping[str, Any]) -> str:
         sentences = status["privacy"]["statement"] if status["privacy"] else []
         rows += [("" if index else "Privacy", sentence) for index, sentence in enumerate(sentences)]
         if not status["clock_trusted"] and status["scheduled"]:
-            rows.append(("Clock", "not set yet, so the schedule waits at its most comfortable limit"))
+            rows.append(("Clock", "not set yet, so the schedule waits at its strictest limit"))
         rows += [("ALARM", f"{part}: {text}") for part, text in status["alarms"].items()]
     else:
         rows += [("Wind", _wind(status))] if status["opted_out"] else []

@@ -26,7 +26,7 @@ def lower_bound(problem: CentralProblem) -> float:
     Notes
     -----
     The dynamics are linear, so the fleet's mean temperature moves as one load under the mean power, and stays between
-    the floor and the widest limit. Grid power depends on the mean power alone, and by Jensen's inequality the mean
+    the floor and the loosest limit. Grid power depends on the mean power alone, and by Jensen's inequality the mean
     discomfort is at least that of the mean temperature. So no fleet does better than one load that is never forced to
     full power. That load's cost is bounded by `certified_cost`, which leaves no grid error on the wrong side.
     """

@@ -60,7 +60,7 @@ class ClosedLoop:
     grid_mean, grid_mean_square, discomfort : float
         Grid power, its square, and the squared excess over the limit.
     violation, at_top : float
-        The share of time above the limit, and at the widest limit or the cap.
+        The share of time above the limit, and at the loosest limit or the cap.
     switches : int
         How many switches of wind or comfort were simulated.
     """

@@ -155,7 +155,7 @@ def central_problem(
     check_homes(homes)
     scale, has_grid = scenario.scale, model in ("hard", "stv")
     if has_grid and cap is not None:
-        raise InputError(f"--cap: the {model} model stops at the widest comfort limit. Leave --cap out.")
+        raise InputError(f"--cap: the {model} model stops at the loosest limit. Leave --cap out.")
     load = _markov_model(scenario, model)
     if wind_power is not None:
         scenario = _with_wind(scenario, wind_power / (homes * load.rated_power))
@@ -193,7 +193,7 @@ def _markov_model(scenario: Scenario, model: Model) -> MarkovModel:
     if drift(scale.floor, load.drive, load.leak, load.effect, 0.0) <= 0:
         refuse(method, ["load: it needs a load that leaves its floor when unpowered. This one needs no power"], instead)
     if model in ("hard", "stv") and drift(scale.highest, load.drive, load.leak, load.effect, load.rated_power) > 0:
-        reason = "load: it needs a load that full power can hold at its widest limit. Raise the rated power"
+        reason = "load: it needs a load that full power can hold at its loosest limit. Raise the rated power"
         refuse(method, [reason], "`zwind central --model variance`")
     return load
 

@@ -23,7 +23,7 @@ from common.scenario.schema import CostWeights, Scenario
 from common.scenario.seeds import other_seed
 
 _RAMPS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
-"""The first soft candidates' ramps, in spans from the floor to the lowest limit."""
+"""The first soft candidates' ramps, in spans from the floor to the strictest limit."""
 
 _ROUND_HOMES = 1536
 """Unlike homes simulated in a round, over all its candidates."""

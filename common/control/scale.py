@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 MAX_RAMP = 10.0
-"""The widest ramp, in spans from the floor to the lowest limit."""
+"""The widest ramp, in spans from the floor to the strictest limit."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -11,7 +11,7 @@ class ComfortScale:
     """Floor and limits in the cooling frame, where power always lowers the temperature.
 
     Heating is the mirror image: its temperatures are negated on the way in and out, by `sign`.
-    A position is 0 at the floor, ½ at the lowest limit and 1 at the highest, and linear between.
+    A position is 0 at the floor, ½ at the strictest limit and 1 at the loosest, and linear between.
     """
 
     floor: float
@@ -51,5 +51,5 @@ class ComfortScale:
         return min(1.0, 0.5 + 0.5 * (threshold - self.lowest) / (self.highest - self.lowest))
 
     def ramp_width(self, ramp: float) -> float:
-        """Degrees of a ramp that is given in spans from the floor to the lowest limit."""
+        """Degrees of a ramp that is given in spans from the floor to the strictest limit."""
         return ramp * (self.lowest - self.floor)

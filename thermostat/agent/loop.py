@@ -160,6 +160,7 @@ class Agent:
         self._log_alarms(now)
         try:
             if self._site:
+                self._site.member.note_wall_time(now, self._wall)
                 self._site.member.record(now, control.power_share, control.discomfort)
                 self._site.tick()
             if self._id_watch:

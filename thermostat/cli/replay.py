@@ -46,7 +46,7 @@ def command(
     if result.unused_readings:
         print(f"note: readings left out as implausible in °{loaded.unit}: {result.unused_readings}.", file=sys.stderr)
     if start is None and loaded.comfort.schedule:
-        print("note: without --start the schedule stays at its most comfortable limit.", file=sys.stderr)
+        print("note: without --start the schedule stays at its strictest limit.", file=sys.stderr)
     if as_json:
         print_json(asdict(result))
         return

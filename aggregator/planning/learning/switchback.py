@@ -101,7 +101,7 @@ class Switchback:
         return verdict
 
     def _challenger(self, plan: Distribution) -> Distribution:
-        """One sum shows only large differences, so the steps are bold: most of all to the lowest limit."""
+        """One sum shows only large differences, so the steps are bold: most of all to the strictest limit."""
         bands = coarse_bands(plan, self.soft)
         sweep, place = divmod(self.trial, len(bands))
         band = bands[place]

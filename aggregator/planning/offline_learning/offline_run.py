@@ -28,7 +28,7 @@ WINDOW_S = METER_SLOTS * SLOT_S
 
 
 def uniform_plan(scenario: Scenario) -> Distribution:
-    """Thresholds spread evenly from the floor to the highest limit."""
+    """Thresholds spread evenly from the floor to the loosest limit."""
     scale = scenario.scale
     return Distribution.of([scale.position(each) for each in np.linspace(scale.floor, scale.highest, 129)[1::2]])
 

@@ -41,7 +41,7 @@ class Bracket(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ClosedForm:
-    """The closed form of a scenario. Arrays run from the tightest limit to the furthest.
+    """The closed form of a scenario. Arrays run from the strictest limit to the loosest.
 
     Attributes
     ----------
@@ -136,7 +136,7 @@ def solve_closed_form(scenario: Scenario, *, steps: int = 250, progress: Progres
         raise InputError(f"steps: {steps:,} is outside the limits. Give 1 to 10,000.")
     model = _model(scenario)
     scale, gamma = model.scale, scenario.cost.gamma
-    # Below the lowest limit u is 0: a home there is held under every limit, and spares no discomfort.
+    # Below the strictest limit u is 0: a home there is held under every limit, and spares no discomfort.
     grid = [np.array([scale.lowest])]
     for low, high in pairwise(scale.limits):
         grid.append(np.linspace(low, high, 1 + max(1, round(steps * (high - low) / (scale.highest - scale.lowest)))))
@@ -155,7 +155,7 @@ def solve_closed_form(scenario: Scenario, *, steps: int = 250, progress: Progres
         weight=weight / np.diff(splits.thresholds),
         shares=shares,
         brackets=[Bracket(float(scale.sign * middle[index]), *step) for index, step in steps_taken],
-        # Candidates of weight 0 below the lowest limit make the plan's cdf cover the whole range.
+        # Candidates of weight 0 below the strictest limit make the plan's cdf cover the whole range.
         distribution=Distribution.of(np.append(_UNUSED, positions), np.append(0.0 * _UNUSED, weights)),
         predicted_cost=splits.cost(shares, gamma),
         _splits=splits,

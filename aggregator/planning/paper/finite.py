@@ -62,7 +62,7 @@ def plan_finite(
     check_homes(homes)
     model, gamma = _model(scenario), scenario.cost.gamma
     limits = model.scale.limit_positions
-    # Thresholds below the lowest limit are seldom of use, so they get a coarser grid.
+    # Thresholds below the strictest limit are seldom of use, so they get a coarser grid.
     positions = np.unique(np.concatenate([np.arange(20) / 40, np.linspace(0.5, limits[-1], 101), limits]).round(15))
     responses = measure_responses(
         scenario, positions, seed=other_seed(seed, "planning"), switches=_SWITCHES, progress=part_of(progress, 0, 2)
@@ -87,7 +87,7 @@ def finite_formula_cost(scenario: Scenario, z: ArrayLike) -> Cost:
     Returns
     -------
     Cost
-        Exact if all the thresholds are equal, or if none is beyond the tightest limit. Otherwise an approximation.
+        Exact if all the thresholds are equal, or if none is beyond the strictest limit. Otherwise an approximation.
     """
     model = _model(scenario)
     values, counts = np.unique(np.asarray(z, dtype=np.float64), return_counts=True)

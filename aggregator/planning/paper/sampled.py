@@ -176,8 +176,8 @@ def solve_sampled(
 def smooth(distribution: Distribution, bandwidth: float, top: float) -> Distribution:
     """The paper's operator K: spread each position by a Gaussian kernel.
 
-    The kernel is reflected at `top`, and at the lowest limit unless a position lies below it: a threshold that strays
-    below that limit only adds to the cost.
+    The kernel is reflected at `top`, and at the strictest limit unless a position lies below it: a threshold that
+    strays below that limit only adds to the cost.
     """
     positions = distribution.positions
     bottom = min(0.5, float(positions.min()))

@@ -173,7 +173,7 @@ def _draw_closed_form(page: Page, scenario: Scenario, solved: ClosedForm, seed: 
     return {
         "closed form, predicted": solved.predicted_cost.total,
         "closed form, simulated": simulated[0],
-        "every home at the lowest limit": stationary_law(scenario, scenario.scale.lowest).grid_mean_square,
+        "every home at the strictest limit": stationary_law(scenario, scenario.scale.lowest).grid_mean_square,
         "exact planner, simulated": simulated[1],
     }
 
