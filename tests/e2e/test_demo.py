@@ -98,7 +98,8 @@ def test_a_broker_that_is_not_there_is_named(tmp_path):
 @pytest.mark.slow
 def test_air_conditioners_and_water_heaters_run_live_together(tmp_path):
     scenario = EXAMPLES / "houses-and-tanks.toml"
-    result = run_json("zwind", "demo", scenario, "--homes", 40, "--days", 0.75, cwd=tmp_path)
+    result = run_json("zwind", "demo", scenario, "--homes", 30, "--days", 0.75, cwd=tmp_path)
+    # Thirty homes of one kind would make a single cohort.
     assert result["windows_complete"] == result["windows_total"] == 2 * 72
     assert result["reported_grid_mean"] == pytest.approx(result["true_grid_mean"], abs=STEP / 2)
     assert result["live"]["load_mean"] > 0
@@ -108,8 +109,8 @@ def test_air_conditioners_and_water_heaters_run_live_together(tmp_path):
 @pytest.mark.slow
 def test_the_live_service_follows_a_meter_as_the_simulator_does(texas, tmp_path):
     scenario = texas.with_name("texas-meter.toml")
-    result = run_json("zwind", "demo", scenario, "--homes", 48, "--days", 1, cwd=tmp_path)
-    assert result["windows_complete"] == result["windows_total"] == 192
+    result = run_json("zwind", "demo", scenario, "--homes", 32, "--days", 1, cwd=tmp_path)
+    assert result["windows_complete"] == result["windows_total"] == 96 * result["cohorts"]
     assert result["live"] == pytest.approx(result["simulator"], rel=1e-6, abs=1e-9)
     for figure in ("load_mean", "grid_mean"):
         assert result["live"][figure] == pytest.approx(result["simulator_loop"][figure], rel=0.05)

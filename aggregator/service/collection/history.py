@@ -252,11 +252,6 @@ def read_cohort_windows(store: Store, first: int = 0, last: int = 2**62) -> Iter
         yield _cohort_window(row, uncovered)
 
 
-def count_outcomes(store: Store, first: int = 0) -> dict[WindowOutcome, int]:
-    rows = store.db.execute("SELECT outcome, count(*) FROM cohort_windows WHERE window >= ? GROUP BY 1", (first,))
-    return dict.fromkeys(WindowOutcome, 0) | {WindowOutcome(outcome): count for outcome, count in rows}
-
-
 def _cohort_window(row: Sequence[Any], uncovered: Sequence[float]) -> CohortWindow:
     window, cohort, outcome, roster, rated_kw, protocol, load, mode, sigma, clip, sums = row
     members, run = tuple(roster.split()), None

@@ -10,8 +10,7 @@ from pydantic_settings import BaseSettings, NoDecode, PydanticBaseSettingsSource
 from aggregator.service.site.alarm_settings import AlarmTable
 from aggregator.service.site.learning_settings import LearningTable
 from aggregator.service.site.savings_settings import SavingsTable
-from aggregator.service.site.supply_settings import ChainWind, FeedWind, MeterTable
-from aggregator.service.site.supply_settings import ReplayedWind as ReplayedWind
+from aggregator.service.site.supply_settings import ChainWind, FeedWind, MeterTable, ReplayedWind
 from common.errors import InputError
 from common.network.mqtt import Broker
 from common.protocol.enrolment import BrokerUrl

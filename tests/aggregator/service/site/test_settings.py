@@ -66,7 +66,7 @@ def test_a_bad_meter_is_named(tmp_path, table, named):
 def test_the_manual_explains_every_setting():
     named = {name for page in (ROOT / "docs").glob("*.md") for name in re.findall(r"`\[?(\w+)", page.read_text())}
     tables = (SiteSettings, FeedWind, MqttMeter, ModbusMeter, SunSpecMeter)
-    assert {key for table in tables for key in table.model_fields} - named <= {"alarms", "savings"}
+    assert {key for table in tables for key in table.model_fields} - named == set()
 
 
 def test_the_manuals_meters_load(tmp_path):
