@@ -22,7 +22,8 @@ def command(
     from common.process.logs import printable
 
     with Site(site).open_store() as store:
-        status = site_status(store, Site(site).settings.name, noted_live(store, time.time()))
+        settings = Site(site).settings
+        status = site_status(store, settings.name, noted_live(store, time.time()))
         listed = read_homes(store).values() if homes else []
         absent = read_missing(store, status["homes"]) + read_never_connected(store, status["homes"]) if missing else []
     columns = ["home", "cohort", "position", "ramp", "rated_power_kw", "load", "protocol"]
@@ -48,7 +49,11 @@ def command(
     print(f"last sum    grid {show(status['grid_mean'], ' kW a home')}, discomfort {show(status['discomfort'])}")
     if last := status["last_sum"]:
         scaled = f", scaled up from {last['homes_summed']:,} homes" if last["homes_summed"] < last["homes"] else ""
-        print(f"import      estimate {show(last['import_kw'], ' kW')}, at most {show(last['grid_kw'], ' kW')}{scaled}")
+        imported, bound = show(last["import_kw"], " kW"), show(last["grid_kw"], " kW")
+        if settings.meter and settings.meter.positive != "spill":
+            print(f"import      {imported} at the meter in that window; the homes' share at most {bound}{scaled}")
+        else:
+            print(f"import      estimate {imported}, at most {bound}{scaled}")
         if last["load_noise_kw"]:
             print(f"noise       ± {show(2 * last['load_noise_kw'], ' kW')} in that window's load, 19 times in 20")
     if status["homes_exact"]:

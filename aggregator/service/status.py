@@ -39,11 +39,11 @@ class LastSum(Described):
     end: float
     """When the window ended, in Unix seconds."""
     grid_kw: float | None
-    """The homes' own grid power: an upper bound on the import."""
+    """The homes' own grid power: an upper bound on their import."""
     load_kw: float | None
     """Estimated load. Null when the allowance was near 1 or unknown."""
     import_kw: float | None
-    """Estimated import. Null when the wind was unknown."""
+    """Estimated import, or null when the wind was unknown. With a meter, the whole site's, as measured."""
     homes_summed: int
     """Homes behind the sum. If fewer than `homes`, the powers are scaled up."""
     homes: int
@@ -94,6 +94,7 @@ class Status(Described):
     rated_power_kw: float
     """Of all enrolled homes."""
     wind_kw: float | None
+    """The power that the fleet is offered."""
     meter_import_kw: float | None
     """The site's import at its meter now; export is negative. Null without a meter, or a fresh reading."""
     allowance: float | None

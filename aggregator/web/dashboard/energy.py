@@ -37,26 +37,29 @@ async def energy(view: View, hours: Annotated[float, Query(gt=0, le=1e6, descrip
     first, last = await view.reader.run(functools.partial(stored_between, first=first, last=2**62))
     per_job = max(1, SLOTS_PER_JOB // timing.slots)
 
-    def read(store: Store, start: int) -> list[Power]:
-        return [window_power(window) for window in history.read_windows(store, start, start + per_job - 1)]
+    def read(store: Store, start: int) -> list[tuple[Power, float | None]]:
+        powers = ((window_power(each), each) for each in history.read_windows(store, start, start + per_job - 1))
+        return [(power, _wind_used_kw(power, is_metered=each.meter_kw is not None)) for power, each in powers]
 
-    powers: list[Power] = []
+    windows: list[tuple[Power, float | None]] = []
     for start in range(max(first, last + 1 - MAX_WINDOWS), last + 1, per_job):
-        powers += await view.reader.run(functools.partial(read, start=start))
-    return _totals(powers, timing.window_s / 3600)
-
-
-def _totals(powers: list[Power], window_h: float) -> Energy:
-    imports = [power.import_kw for power in powers if power.import_kw is not None]
-    pairs = [
-        (each.load_kw, each.import_kw) for each in powers if each.load_kw is not None and each.import_kw is not None
-    ]
-    # A meter's import holds the site's other loads too. Where it passes the homes' load, they had no wind.
-    used = [load if bought == 0 else load - min(bought, load) for load, bought in pairs]
+        windows += await view.reader.run(functools.partial(read, start=start))
+    imports = [power.import_kw for power, _ in windows if power.import_kw is not None]
+    pairs = [(power.load_kw, used) for power, used in windows if power.load_kw is not None and used is not None]
+    window_h = timing.window_s / 3600
     return Energy(
         load_kwh=window_h * sum(load for load, _ in pairs) if pairs else None,
-        wind_used_kwh=window_h * sum(used) if pairs else None,
+        wind_used_kwh=window_h * sum(used for _, used in pairs) if pairs else None,
         load_hours=window_h * len(pairs),
         import_kwh=window_h * sum(imports) if imports else None,
         import_hours=window_h * len(imports),
     )
+
+
+def _wind_used_kw(power: Power, *, is_metered: bool) -> float | None:
+    if power.load_kw is None or power.import_kw is None:
+        return None
+    # A meter's import holds the site's other loads too. Where it passes the homes' load, they had no wind.
+    if is_metered and power.import_kw > 0:
+        return max(0.0, power.load_kw - power.import_kw)
+    return power.load_kw - power.import_kw

@@ -93,7 +93,7 @@ class _SiteMetrics:
             ("grid_watts", "The homes' own grid power in the last sum, scaled to all.", last and _watts(last.grid_kw)),
             ("load_watts", "Estimated load in the last sum.", last and _watts(last.load_kw)),
             ("load_noise_watts", "The standard deviation of its noise.", last and _watts(last.load_noise_kw)),
-            ("import_watts", "Estimated import in the last sum.", last and _watts(last.import_kw)),
+            ("import_watts", "Import in the last sum: metered, or else estimated.", last and _watts(last.import_kw)),
             ("discomfort", "Discomfort per home in the last sum.", status.discomfort),
             ("homes_summed", "Homes behind the last sum.", last and last.homes_summed),
             ("last_sum_timestamp_seconds", "When the window of the last sum ended.", last and last.end),

@@ -34,13 +34,14 @@ class Point(Described):
     time: float
     """The start of the step, in Unix seconds."""
     wind_kw: float | None = None
+    """With a meter, what the site's other loads left over."""
     allowance: float | None = None
     grid_kw: float | None = None
-    """The homes' own grid power: an upper bound on the import."""
+    """The homes' own grid power: an upper bound on their import."""
     load_kw: float | None = None
     """Estimated as grid / (1 - allowance). With exact sums, null when the allowance was near 1."""
     import_kw: float | None = None
-    """Estimated as max(0, load - wind), in means over a window."""
+    """Estimated as max(0, load - wind), in means over a window. With a meter, the whole site's, as measured."""
     discomfort: float | None = None
     """Per home."""
     load_noise_kw: float | None = None

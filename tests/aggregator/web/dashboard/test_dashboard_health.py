@@ -2,6 +2,7 @@
 
 import csv
 import io
+import struct
 
 import pytest
 from playwright.sync_api import expect
@@ -9,8 +10,8 @@ from playwright.sync_api import expect
 from aggregator.service.actions import record_action
 from aggregator.service.thresholds.plans import adopt_plan
 from aggregator.simulation.distribution import Distribution
-from tests.support.dashboard import BEARER, MARKUP, TOKEN, dashboard_of, live_of
-from tests.support.wire import Wire, enrol_members
+from tests.support.dashboard import BEARER, MARKUP, TOKEN, dashboard_of, live_of, store_windows
+from tests.support.wire import FIRST_WINDOW, Wire, enrol_members
 
 
 @pytest.fixture(scope="module")
@@ -107,3 +108,16 @@ def test_the_first_screen_and_the_health_view_at_desktop_and_phone_width(page, m
         page.screenshot(path=tmp_path / "health.png", full_page=True)
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.evaluate("document.getElementById('glance').getBoundingClientRect().bottom + scrollY") <= height
+
+
+def test_with_a_meter_the_import_is_the_whole_sites_and_other_loads_take_no_wind_from_the_homes(wire):
+    windows = range(FIRST_WINDOW - 3, FIRST_WINDOW)
+    store_windows(wire.store, windows)
+    for window, meter_kw in zip(windows, (-5.0, 6.0, 100.0), strict=True):
+        wire.store.db.execute(
+            "UPDATE windows SET meter_kw = ? WHERE window = ?", (struct.pack("<15d", *[meter_kw] * 15), window)
+        )
+    with dashboard_of(wire) as client:
+        totals = client.get("api/v1/energy").json()
+    # The homes draw 16 kW in each window, of which wind covers all, then 10 kW, then none.
+    assert [totals[key] for key in ("load_kwh", "wind_used_kwh", "import_kwh")] == pytest.approx([12, 6.5, 26.5])
