@@ -36,15 +36,14 @@ WINDOW_S, SLOTS, DAY = 900, 15, 96
 
 
 class Month(NamedTuple):
-    """Each figure as estimated and as it truly was. `forgone` is the saving that the comparison itself cost."""
+    """Each figure as estimated and as it truly was. `forgone` is the share of the saving that comparing cost."""
 
     saved: tuple[Estimate, float]
     extra: tuple[Estimate, float]
     peak: tuple[Estimate, float]
     clipped: float
     """The saving by the plain max(0, ·) of the noisy sums."""
-    forgone: float
-    baseline_kwh: float
+    forgone: float | None
 
 
 def simulate_month(
@@ -55,9 +54,10 @@ def simulate_month(
     days: int = 30,
     position: float = 1.0,
     deaf: bool = False,
+    with_cost: bool = False,
     settings: SavingsTable | None = None,
 ) -> Month:
-    """The same homes in the same weather three times: compared, all ordinary, and all guided.
+    """The same homes in the same weather when compared, when all ordinary and, `with_cost`, when all guided.
 
     Guided homes hold Z at `position`. A `deaf` fleet ignores the signal. The run starts two days before the month.
     """
@@ -71,7 +71,7 @@ def simulate_month(
     enrolled_kw = {load: float(rated_kw[cohorts].sum()) for load, cohorts in candidates.items()}
     candidates = {load: cohorts for load, cohorts in candidates.items() if len(cohorts) >= settings.min_cohorts}
 
-    def run(ordinary: list[set[int]]) -> Floats:
+    def loads_of(ordinary: list[set[int]]) -> Floats:
         """Each cohort's load in each window, when these cohorts are ordinary."""
         simulator, parts = FleetSimulator(conditions, fleet, cohort_of), []
         changes = [window for window in range(windows) if not window or ordinary[window] != ordinary[window - 1]]
@@ -86,23 +86,25 @@ def simulate_month(
     for window in range(windows):
         rotations.append(rotations[-1].step(window * WINDOW_S, candidates, settings, WINDOW_S, seed))
     del rotations[0]
-    load_kw = run([rotation.ordinary for rotation in rotations])
+    load_kw = loads_of([rotation.ordinary for rotation in rotations])
     wind_kw = homes * conditions.wind.reshape(-1, SLOTS).mean(axis=1)
     net_kw = load_kw.sum(axis=0) - wind_kw
     # Every home of a scenario's kind has one nameplate, so its share of the window follows from its power.
     runs = load_kw * (sizes / rated_kw)[:, None] + np.random.default_rng(seed).normal(0, DEFAULT_NOISE, load_kw.shape)
 
-    records, scatter, rosters = [], Scatter(), [("",) * size for size in sizes]
-    is_metered = scenario.site.signal == "meter"
+    records, scatter, is_metered = [], Scatter(), scenario.site.signal == "meter"
+    # What never changes of each cohort's row: from its outcome to its kind of load.
+    fixed = [
+        (WindowOutcome.COMPLETE, ("",) * n, kw, None, None, 2, load)
+        for n, kw, load in zip(sizes, rated_kw.tolist(), kinds, strict=True)
+    ]
     for window, (rotation, sums) in enumerate(zip(rotations, runs.T.tolist(), strict=True)):
         if turn := rotation.turn_at(window * WINDOW_S):
-            scatter, ordinary = scatter if scatter.turn == turn.number else Scatter(turn=turn.number), rotation.ordinary
+            scatter = scatter if scatter.turn == turn.number else Scatter(turn=turn.number)
+            modes = dict.fromkeys(rotation.ordinary, "ordinary")
             rows = [
-                CohortWindow(
-                    *(window, cohort, WindowOutcome.COMPLETE, rosters[cohort], kw, None, None, 2, kinds[cohort]),
-                    *("ordinary" if cohort in ordinary else "guided", DEFAULT_NOISE, None, sums[cohort]),
-                )
-                for cohort, kw in enumerate(rated_kw.tolist())
+                CohortWindow(window, cohort, *fixed[cohort], modes.get(cohort, "guided"), DEFAULT_NOISE, None, run)
+                for cohort, run in enumerate(sums)
             ]
             reading = (Source.METER, net_kw[window]) if is_metered else (Source.WIND, -wind_kw[window])
             records.append(
@@ -112,10 +114,12 @@ def simulate_month(
     month = slice(2 * DAY, None)
     records = [record for record in records if record.window >= month.start]
     estimator = Estimator(records, WINDOW_S)
-    actual, baseline, guided = (
-        (each.sum(axis=0) - wind_kw)[month]
-        for each in (load_kw, run([set(range(len(sizes)))] * windows), run([set()] * windows))
-    )
+    actual = net_kw[month]
+    baseline = actual if deaf else (loads_of([set(range(len(sizes)))] * windows).sum(axis=0) - wind_kw)[month]
+    forgone = None
+    if with_cost and not deaf:
+        guided_kwh = _import_kwh((loads_of([set()] * windows).sum(axis=0) - wind_kw)[month])
+        forgone = (_import_kwh(actual) - guided_kwh) / (_import_kwh(baseline) - guided_kwh)
     noisy_kw, ordinary_kw = np.array([(row.contrast.load_kw, row.contrast.ordinary_kw) for row in records]).T
     seen = actual if is_metered else noisy_kw - wind_kw[month]
     return Month(
@@ -123,8 +127,7 @@ def simulate_month(
         extra=(estimator.total(0.0, 1.0), float((actual - baseline).sum()) / 4),
         peak=(estimator.peak()[1], _peak_kw(actual) - _peak_kw(baseline)),
         clipped=_import_kwh(seen + ordinary_kw - noisy_kw) - _import_kwh(seen),
-        forgone=_import_kwh(actual) - _import_kwh(guided),
-        baseline_kwh=_import_kwh(baseline),
+        forgone=forgone,
     )
 
 
@@ -147,14 +150,15 @@ def months_of(scenario: Scenario, homes: int, count: int, **options: Any) -> Ite
     spare_days = max(0, (period.end - period.start).days - 32)
     for seed in range(count):
         start = period.start + dt.timedelta(days=seed * spare_days // count)
-        yield simulate_month(between(scenario, start, start + dt.timedelta(days=32)), homes, seed, **options)
+        month = between(scenario, start, start + dt.timedelta(days=32))
+        yield simulate_month(month, homes, seed, with_cost=seed % 8 == 0, **options)
 
 
 def summary(label: str, homes: int, months: list[Month]) -> list[str]:
     saved, extra, peak = ([getattr(month, name) for month in months] for name in ("saved", "extra", "peak"))
     truth = np.mean([truth for _, truth in saved])
     value, low, high = np.mean([estimate for estimate, _ in saved], axis=0)
-    forgone = np.mean([month.forgone for month in months])
+    forgone = [month.forgone for month in months if month.forgone is not None]
     return [
         f"{label}, {homes:,} homes",
         *(f"{kwh / homes:.1f}" for kwh in (truth, value, np.mean([month.clipped for month in months]))),
@@ -162,14 +166,15 @@ def summary(label: str, homes: int, months: list[Month]) -> list[str]:
         f"±{(high - low) / 2 / homes:.1f}",
         *(f"{held(figures)}/{len(months)}" for figures in (saved, extra, peak)),
         str(sum(estimate.low > 0 for estimate, _ in saved)),
-        f"{forgone / (truth + forgone):.0%}" if truth else "",
+        f"{np.mean(forgone):.0%}" if forgone else "",
     ]
 
 
-def example(name: str) -> Scenario:
-    folder = Path(tempfile.mkdtemp())
+def example(name: str, folder: Path) -> Scenario:
+    """It is read from a copy in `folder`, beside the data."""
+    if not (folder / "data").is_symlink():
+        (folder / "data").symlink_to(Path(os.environ.get("ZWIND_DATA_DIR", EXAMPLES / "data")).resolve())
     (folder / name).write_text((EXAMPLES / name).read_text())
-    (folder / "data").symlink_to(Path(os.environ.get("ZWIND_DATA_DIR", EXAMPLES / "data")).resolve())
     return load_scenario(folder / name)
 
 
@@ -197,12 +202,13 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - CASES.keys():
         parser.error(f"no such case: {', '.join(sorted(unknown))}")
-    rows = [
-        summary(label, homes, list(months_of(example(name), homes, arguments.months, **options)))
-        for case in arguments.cases or CASES
-        for label, name, options in CASES[case]
-        for homes in arguments.homes
-    ]
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [
+            summary(label, homes, list(months_of(example(name, Path(folder)), homes, arguments.months, **options)))
+            for case in arguments.cases or CASES
+            for label, name, options in CASES[case]
+            for homes in arguments.homes
+        ]
     print("Savings are in kWh a home a month. Held counts the 90% intervals that hold the truth.")
     held_columns = ["saving held", "extra held", "peak held"]
     print_table(["site", "true", "estimate", "max(0, ·)", "error", "interval", *held_columns, "shown", "cost"], rows)

@@ -11,26 +11,33 @@ from collections.abc import Sequence
 import numpy as np
 
 from common.arrays import Floats, Integers
+from common.clock import DAY_S
 
 _REACHES_S = (900.0, 3600.0, 4 * 3600.0)
 _OTHER_DAYS = 7
+_FOLDS = 5
 _WINDOWS_PER_TERM = 20
-"""With fewer, the fit would follow each window's own noise."""
+"""With fewer, the weights would be mostly noise."""
 
 
 def guess_from_others(windows: Integers, noisy: Floats, exact: Floats, window_s: int) -> Floats:
     """A least-squares mix of the neighbouring windows, the same time on nearby days, and what is known exactly."""
     reaches = sorted({max(1, round(reach_s / window_s)) for reach_s in _REACHES_S})
     nearby = [_mean_nearby(windows, noisy, reach) for reach in reaches]
-    days = [round(day * 86_400 / window_s) for day in range(-_OTHER_DAYS, _OTHER_DAYS + 1) if day]
+    days = [round(day * DAY_S / window_s) for day in range(-_OTHER_DAYS, _OTHER_DAYS + 1) if day]
     terms = [*nearby, *_means_at(windows, np.array([noisy, *nearby]), days)]
     terms += [exact, *(_mean_nearby(windows, exact, reach) for reach in reaches), np.ones(len(windows))]
     if len(windows) < _WINDOWS_PER_TERM * len(terms):
         return nearby[len(nearby) // 2]
-    # einsum and a small system, because a threaded BLAS would take the service's other core for nothing.
-    design = np.array(terms)
-    weights = np.linalg.lstsq(np.einsum("it,jt->ij", design, design), np.einsum("it,t->i", design, noisy))[0]
-    return np.asarray(np.einsum("it,i->t", design, weights))
+    # Weights fitted to a window have seen its noise, so each day takes those that were fitted to other days.
+    design, folds, guess = np.array(terms), windows * window_s // DAY_S % _FOLDS, np.empty(len(windows))
+    for fold in range(_FOLDS):
+        is_own = folds == fold
+        others = design[:, ~is_own]
+        # einsum and a small system, because a threaded BLAS would take the service's other core for nothing.
+        products = np.einsum("it,jt->ij", others, others), np.einsum("it,t->i", others, noisy[~is_own])
+        guess[is_own] = np.einsum("it,i->t", design[:, is_own], np.linalg.lstsq(*products)[0])
+    return guess
 
 
 def expected_miss(margins: Floats, error: Floats) -> Floats:

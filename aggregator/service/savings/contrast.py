@@ -44,7 +44,7 @@ class Scatter(BaseModel):
         duty, excess = _duty(guided), self.excess.setdefault(load, {})
         for row in guided:
             total, windows = excess.get(row.cohort, (0.0, 0))
-            excess[row.cohort] = total + _duty([row]) - duty, windows + 1
+            excess[row.cohort] = total + (row.run or 0.0) / len(row.roster) - duty, windows + 1
 
     def of(self, load: LoadKind) -> tuple[float, int]:
         """The variance of a cohort's mean duty, and the number of cohorts behind it."""
@@ -86,8 +86,9 @@ def contrast(
         if not ordinary or not others:
             return None
         others_kw = sum(row.rated_kw for row in own if row.protocol > 1 and row.cohort not in drawn)
-        ordinary_kw += rated_kw * _duty(ordinary)
-        load_kw += others_kw * _duty(others) + (rated_kw - others_kw) * _duty(ordinary)
+        ordinary_duty = _duty(ordinary)
+        ordinary_kw += rated_kw * ordinary_duty
+        load_kw += others_kw * _duty(others) + (rated_kw - others_kw) * ordinary_duty
         load_variance += _variance(others, others_kw) + _variance(ordinary, rated_kw - others_kw)
         scatter.add(load, [row for row in others if row.mode == "guided" and row.cohort not in apart])
         duty_variance, count = scatter.of(load)

@@ -56,12 +56,12 @@ def test_each_kind_of_load_gives_its_share_and_all_serve_alike(cohorts, share, d
 
 
 def test_turning_it_off_frees_every_cohort_and_turning_it_on_settles_anew():
-    before = rotations(2.75)[-1]
+    before = rotations(3.25)[-1]
     assert len(before.ordinary) == 2
-    off = rotations(1, {}, rotation=before, start=66)
+    off = rotations(1, {}, rotation=before, start=78)
     assert (off[0].ordinary, off[0].apart, off[-1].apart) == (set(), before.ordinary, set())
-    [again] = rotations(1 / 24, rotation=off[-1], start=90)
-    assert again.turn_at(102 * HOUR) is None
+    [again] = rotations(1 / 24, rotation=off[-1], start=102)
+    assert again.turn_at(114 * HOUR) is None
     assert again.ordinary
     assert again.ordinary.isdisjoint(before.ordinary)
 
