@@ -14,6 +14,8 @@ def wire(tmp_path):
     """Four cohorts of 12 homes of 5 kW, with turns of an hour."""
     made = Wire(tmp_path, homes=48, cohort_size=12, stagger_s=0, savings={"turn_h": 1, "settle_h": 0.25})
     made.wind.kw = 30.0
+    # Each step of `live` then ends after a window has been settled, and the homes have heard what followed from it.
+    made.advance(180, 60)
     yield made
     made.close()
 
@@ -26,10 +28,10 @@ def unguided(wire):
 
 def live(wire, windows):
     """Ordinary homes run half of the time, and guided ones a quarter."""
-    for _ in range(3 * windows):
+    for _ in range(windows):
         for member in wire.members.values():
             member.record(wire.now, 0.25 if member.guidance(wire.now) else 0.5, 0.0)
-        wire.advance(300, 150)
+        wire.advance(900, 60)
 
 
 def test_cohorts_take_turns_across_a_restart_and_their_sums_give_the_baseline(wire, monkeypatch):
