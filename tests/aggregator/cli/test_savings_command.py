@@ -42,4 +42,6 @@ def test_turning_the_comparison_off_keeps_what_was_measured(site):
 
 
 def test_a_backward_period_is_refused(site):
-    assert "end after the start" in refusal("zwind", "savings", "--site", site, "--start", "2026-07-03", "--end", "2026-07-01")
+    assert "end after the start" in refusal(
+        "zwind", "savings", "--site", site, "--start", "2026-07-03", "--end", "2026-07-01"
+    )

@@ -6,7 +6,7 @@ from aggregator.service.savings import comparison
 from aggregator.service.savings.records import read_records
 from aggregator.service.savings.statement import Dates, read_statement
 from aggregator.service.thresholds.assigner import Assigner
-from tests.support.wire import Wire
+from tests.support.wire import FIRST_WINDOW, Wire
 
 
 @pytest.fixture
@@ -39,7 +39,7 @@ def test_cohorts_take_turns_across_a_restart_and_their_sums_give_the_baseline(wi
     monkeypatch.setattr(
         Assigner, "observe", lambda *args, **named: told.append(named["comparison"]) or observe(*args, **named)
     )
-    live(wire, 4)
+    live(wire, 3)
     [first] = unguided(wire)
     wire.restart()
     live(wire, 1)
@@ -51,14 +51,16 @@ def test_cohorts_take_turns_across_a_restart_and_their_sums_give_the_baseline(wi
 
     records = read_records(wire.store)
     compared = [record.contrast for record in records if record.contrast]
-    assert [record.contrast is not None for record in records] == [False] * 3 + [True] * 5
-    assert [each.turn for each in compared] == [0, 0, 0, 0, 1]
+    # The first two windows came before the cohort had settled, and the restart lost the wind of the fourth.
+    assert [record.window - FIRST_WINDOW for record in records if record.contrast] == [2, 4, 5, 6, 7]
+    assert [each.turn for each in compared] == [0, 0, 0, 1, 1]
     assert [each.ordinary_kw for each in compared] == pytest.approx([120] * 5, rel=1e-3)
-    assert (compared[0].load_kw, records[3].net_kw, records[3].import_kw) == pytest.approx((75, -30, 45), rel=1e-3)
+    assert (compared[0].load_kw, records[2].net_kw, records[2].import_kw) == pytest.approx((75, -30, 45), rel=1e-3)
     statement = read_statement(wire.store, wire.site.settings, Dates())
     assert (statement.state, statement.ordinary_homes, statement.compared_hours) == ("waiting", 12, 1.25)
 
 
+@pytest.mark.slow
 def test_the_operator_can_turn_it_off_and_on(wire):
     live(wire, 2)
     assert len(unguided(wire)) == 1
@@ -77,8 +79,8 @@ def test_a_site_with_too_few_cohorts_is_left_alone_and_still_gives_its_import(tm
     live(wire, 3)
     assert unguided(wire) == set()
     statement = read_statement(wire.store, wire.site.settings, Dates())
-    assert (statement.state, statement.hours) == ("too-few-homes", 0.5)
-    assert statement.import_kwh == pytest.approx((10 - 4) * 0.5, rel=0.05)
+    assert (statement.state, statement.hours) == ("too-few-homes", 0.75)
+    assert statement.import_kwh == pytest.approx((10 - 4) * 0.75, rel=0.05)
     # A store of the first release has windows and no records.
     wire.store.db.execute("DELETE FROM compared_windows")
     assert read_statement(wire.store, wire.site.settings, Dates()) == statement

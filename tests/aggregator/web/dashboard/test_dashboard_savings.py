@@ -39,7 +39,9 @@ def test_the_json_and_the_csv_agree_on_a_month(saving_client):
     assert sum(float(row["saved_kwh"]) for row in rows) == pytest.approx(month["saved_kwh"], abs=0.1)
 
 
-@pytest.mark.parametrize("query", ["month=July", "start=yesterday", "start=2026-07-02&end=2026-07-01", "end=9999-01-01"])
+@pytest.mark.parametrize(
+    "query", ["month=July", "start=yesterday", "start=2026-07-02&end=2026-07-01", "end=9999-01-01"]
+)
 def test_a_bad_period_is_refused(saving_client, query):
     assert saving_client.get(f"/api/v1/savings?{query}").status_code == 422
 
@@ -69,7 +71,12 @@ def test_the_view_shows_each_figure_with_its_interval_and_leads_to_a_page_to_pri
             expect(page.get_by_text("Saved so far").locator("..")).to_contain_text(f"{value} kWh{low} to {high}")
     expect(view.locator("dt")).to_have_count(5)
     expect(view.locator("#savings-saved_money")).to_contain_text("<b>€</b>")
-    assert view.evaluate("(view) => Math.max(...[...view.querySelectorAll('*')].map((each) => each.getBoundingClientRect().right))") <= width
+    assert (
+        view.evaluate(
+            "(view) => Math.max(...[...view.querySelectorAll('*')].map((each) => each.getBoundingClientRect().right))"
+        )
+        <= width
+    )
     look(page, f"savings-{width}")
 
     view.get_by_text("Print this month").click()
