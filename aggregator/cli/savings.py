@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from aggregator.cli._site import DEFAULT_SITE, SiteFolder
+from aggregator.cli._site import DEFAULT_SITE, SiteFolder, record_command
 from common.errors import InputError
 from common.files import write_atomically
 from common.process.terminal import JsonFlag, print_json, print_table
@@ -46,6 +46,7 @@ def command(
             raise InputError("--comparison on: the site's settings forbid it. Set `enabled = true` under [savings].")
         if comparison:
             store.switch(SWITCH, comparison is OnOrOff.OFF)
+            record_command(site, f"comparison-{comparison}")
         statement = read_statement(store, settings, dates)
     if csv:
         write_atomically(csv, days_csv(statement))

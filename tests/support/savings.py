@@ -14,7 +14,7 @@ JULY = int(dt.datetime(2026, 7, 1, tzinfo=dt.UTC).timestamp()) // 900
 
 
 def records_of(load_kw, ordinary_kw, wind_kw, source=Source.METER, *, first=JULY, noise_kw=0.0, cohort_kw=0.0, seed=0):
-    """The ordinary fleet's load is seen with `noise_kw`, and the actual one with a third of it. A turn is three days."""
+    """The ordinary fleet's load is seen with `noise_kw`, and the actual one with a third. A turn is three days."""
     load_kw, ordinary_kw, wind_kw = np.broadcast_arrays(load_kw, ordinary_kw, wind_kw)
     rng, count = np.random.default_rng(seed), len(load_kw)
     turns = np.arange(count) // (3 * DAY)

@@ -36,6 +36,7 @@ def test_a_month_is_printed_and_written_as_csv_and_as_a_page(site, tmp_path):
     assert "<€>" not in page
 
 
+@pytest.mark.slow
 def test_turning_the_comparison_off_keeps_what_was_measured(site):
     assert run_json("zwind", "savings", "--site", site, "--comparison", "off")["saved_kwh"] == pytest.approx(35 * 480)
     assert run_json("zwind", "savings", "--site", site, "--start", "2026-08-04")["state"] == "off"

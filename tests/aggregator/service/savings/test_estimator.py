@@ -70,7 +70,7 @@ def test_an_island_counts_the_load_that_it_spared_while_short_and_gives_no_peak(
     assert estimator.peak() is None
 
 
-@pytest.mark.parametrize("signal", ["meter", "surplus"])
+@pytest.mark.parametrize("signal", ["meter", pytest.param("surplus", marks=pytest.mark.slow)])
 def test_simulated_houses_show_their_true_saving_and_none_when_they_ignore_the_signal(signal):
     """A small version of benchmarks/savings.py."""
     load = {"kind": "two-node", "preset": "resstock"}
