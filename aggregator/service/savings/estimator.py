@@ -17,6 +17,9 @@ CONFIDENCE = 0.9
 PEAK_SHARE = 0.01
 """The peak is the mean of this share of the windows. The single highest is lost in the noise."""
 
+_TOP_DEVIATIONS = 2.67
+"""The mean of the highest `PEAK_SHARE` of a standard normal distribution."""
+
 _GUESS_ERROR = 0.5
 """A guess rests on many windows, so its error is taken as this share of its distance from one window's figure."""
 
@@ -82,7 +85,9 @@ class Estimator:
         # Choosing the windows by a guess lowers the one peak, and choosing them by their noise raises the other.
         missed = expected_miss(self._guess - self._guess[baseline > 0].min(), self._guess_error)
         missed += expected_miss(self._net - self._net[actual > 0].min(), self._net_noise)
-        return peak_kw, Estimate(change, change - margin - float(missed.sum()) / count, change + margin)
+        # On a flat top, countless windows are near the cut, and still no choice among them can miss by more than this.
+        most = _TOP_DEVIATIONS * float(self._guess_error.max() + self._net_noise.max())
+        return peak_kw, Estimate(change, change - margin - min(most, float(missed.sum()) / count), change + margin)
 
     def _read_turns(self, turns: Floats, cohort_variance: Floats, cohorts: Floats) -> None:
         """A turn's last window has the scatter of the whole turn."""

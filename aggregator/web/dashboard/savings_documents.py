@@ -29,7 +29,11 @@ tr { break-inside: avoid }
 .days, .note { font-size: 8.5pt }
 .days td:first-child { white-space: nowrap }
 .note { color: #5b6776 }
-@media print { body { margin: 0; padding: 0; max-width: none } }
+@media print {
+  body { margin: 0; padding: 0; max-width: none; font-size: 10pt; line-height: 1.25 }
+  h1 { font-size: 14pt }
+  .days td { padding-block: .08em }
+}
 """
 
 

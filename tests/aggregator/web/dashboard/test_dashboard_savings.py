@@ -12,13 +12,15 @@ from tests.support.dashboard import MARKUP, dashboard_of
 from tests.support.savings import DAY, JULY, records_of, square_days, store_records
 from tests.support.wire import Wire
 
+RECORDS = records_of(*square_days(41), noise_kw=30, cohort_kw=4)
+
 
 @pytest.fixture(scope="module")
 def saving_client(tmp_path_factory):
     """With July and the first ten days of August, and noise in the sums."""
     table = {"price": 0.25, "currency": "<b>€</b>", "carbon_kg_per_kwh": 0.4}
     wire = Wire(tmp_path_factory.mktemp("saving"), homes=8, name=MARKUP, savings=table)
-    store_records(wire.store, records_of(*square_days(41), noise_kw=30, cohort_kw=4))
+    store_records(wire.store, RECORDS)
     with dashboard_of(wire) as client:
         yield client
     wire.close()
@@ -33,7 +35,8 @@ def look(page, name):
 def test_the_json_and_the_csv_agree_on_a_month(saving_client):
     month = saving_client.get("/api/v1/savings?month=2026-07").json()
     assert month == saving_client.get("/api/v1/savings?start=2026-07-01&end=2026-08-01").json()
-    assert month["saved_kwh_low"] < 31 * 480 < month["saved_kwh_high"]
+    calm = [record.contrast for record in RECORDS[: 31 * DAY] if record.import_kw]
+    assert month["saved_kwh"] == pytest.approx(sum(each.ordinary_kw - each.load_kw for each in calm) / 4)
     rows = list(csv.DictReader(saving_client.get("/api/v1/savings.csv?month=2026-07").text.splitlines()))
     assert len(rows) == 31
     assert sum(float(row["saved_kwh"]) for row in rows) == pytest.approx(month["saved_kwh"], abs=0.1)
