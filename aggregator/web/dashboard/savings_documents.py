@@ -29,6 +29,11 @@ tr { break-inside: avoid }
 .days, .note { font-size: 8.5pt }
 .days td:first-child { white-space: nowrap }
 .note { color: #5b6776 }
+.days { overflow-x: auto }
+@media screen and (max-width: 480px) {
+  body { padding: 0 .6rem }
+  .days { font-size: 7.5pt }
+}
 @media print {
   body { margin: 0; padding: 0; max-width: none; font-size: 10pt; line-height: 1.25 }
   h1 { font-size: 14pt }
