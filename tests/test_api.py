@@ -43,3 +43,10 @@ def test_a_users_own_module_that_hides_ours_is_named(own, tmp_path):
     script = "import zwind\ntry: zwind.load_scenario\nexcept ImportError as error: print(error)"
     assert expected in run(sys.executable, "-c", script, cwd=tmp_path).stdout
     assert expected in refusal("zwind", "--help", env=os.environ | {"PYTHONPATH": str(tmp_path)})
+
+
+@pytest.mark.parametrize(("program", "package"), [("zwind", "aggregator"), ("zwind-thermostat", "thermostat")])
+def test_the_page_names_every_command(program, package):
+    table = re.search(rf"^\| `{program}` \| For \|\n(.*?)\n\n", PAGE, re.DOTALL | re.MULTILINE)[1]
+    commands = {path.stem.replace("_", "-") for path in (ROOT / package / "cli").glob("[!_]*.py")}
+    assert set(re.findall(r"`([\w-]+)`", table)) == commands
