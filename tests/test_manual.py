@@ -62,3 +62,27 @@ def test_the_built_site_can_be_searched_and_loads_nothing_from_other_hosts(tmp_p
     assert zwind.plan_exact.__doc__.split()[-1] in (tmp_path / "python" / "index.html").read_text()
     for built in tmp_path.rglob("*.html"):
         assert not re.findall(r'<(?:script|link|img)\b[^>]*(?:src|href)="(?:https?:)?//[^>]*', built.read_text()), built
+
+
+def rows_of(text):
+    return [[cell.strip() for cell in line.split("|")[2:-1]] for line in text.splitlines() if line.startswith("| ")]
+
+
+def test_the_readmes_gains_are_the_measured_ones():
+    measured = set()
+    for row in rows_of(page("results.md").partition("### More wind")[0]):
+        if row[0][0].isdigit():
+            import_, peak, _, energy, discomfort, _, starts, _ = row
+            if "." not in import_:  # The water heaters' table is in watts, and counts cold litres.
+                import_, peak = (f"{int(watts) / 1000:.3f}" for watts in (import_, peak))
+                discomfort = "no cold water" if discomfort == "0" else discomfort
+            measured.add((import_, peak, energy, discomfort, starts))
+    shown = [row for row in rows_of(README) if row[0][0].isdigit()]
+    assert len(shown) > 5
+    for row in shown:
+        assert tuple(cell.partition(" (")[0] for cell in row) in measured
+        if not any("%" in cell for cell in row):
+            own = row
+        for cell, before in zip(row, own, strict=True):
+            if change := re.fullmatch(r"(.*) \(−(\d+)%\)", cell):
+                assert round(100 * (1 - float(change[1]) / float(before))) == int(change[2])
