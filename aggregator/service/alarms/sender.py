@@ -39,8 +39,10 @@ class Sender:
             self._changed.clear()
             try:
                 self._send_due()
-            except DeliveryError as error:
-                problem = f"{self.destination.label}: {error}"
+            except Exception as error:
+                # Any failure must leave this thread trying. An unforeseen one's text may hold the address.
+                cause = error if isinstance(error, DeliveryError) else type(error).__name__
+                problem = f"{self.destination.label}: {cause}"
                 if problem != self.problem:
                     log.error("a notice waits for %s", problem, extra={"event": "notice-failed"})
                 self.problem = problem

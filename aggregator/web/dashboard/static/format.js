@@ -8,7 +8,10 @@ export function figure(value) {
 }
 
 export function fixed(value, digits) {
-  return value === null ? UNKNOWN : value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+  if (value === null) return UNKNOWN;
+  // Noise just below 0 would otherwise show as -0.00.
+  const shown = Number(value.toFixed(digits)) === 0 ? 0 : value;
+  return shown.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 }
 
 // Rounded down, so that 100% means all.

@@ -28,7 +28,7 @@ export function showNow(status) {
 
 export function showEnergy(energy, status) {
   const unit = powerUnit(status.rated_power_kw), name = `${unit.name}h`;
-  const span = (hours) => (hours > 23.5 ? "in the last 24 h" : `in ${duration(hours * 3600)} of the last 24 h`);
+  const span = (hours) => (hours > 23.5 ? "in the last 24\u00a0h" : `in ${duration(hours * 3600)} of the last 24\u00a0h`);
   const { load_kwh: load, wind_used_kwh: used, import_kwh: imported } = energy;
   // Noise can take the share outside 0 to 100% while there are few sums, and it then says nothing.
   const share = load > 0 && used >= 0 && used <= load ? `${Math.round(100 * used / load)}% of what the homes used ` : "";

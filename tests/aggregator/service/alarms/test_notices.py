@@ -107,12 +107,21 @@ def test_the_command_sends_a_test_and_says_what_failed(tmp_path, inbox):
 
 @pytest.mark.parametrize(
     ("alarms", "named"),
-    [({}, "go nowhere"), ({"webhook": "s3cret"}, "alarms.webhook"), ({"apprise": ["no://s3cret"]}, "apprise[0]")],
+    [({}, "go nowhere"), ({"webhook": "s3cret"}, "alarms.webhook"), ({"apprise": "no://s3cret"}, "apprise[0]")],
 )
 def test_a_bad_destination_is_named_and_not_shown(tmp_path, alarms, named):
     message = refusal("zwind", "notify", "--site", site_with(tmp_path, **alarms).folder)
     assert named in message
     assert "s3cret" not in message
+
+
+def test_destinations_may_be_kept_out_of_the_settings_file(tmp_path, monkeypatch):
+    site = site_with(tmp_path, missing_share=0.5)
+    site.write_secret("alarms", '{"apprise": ["json://127.0.0.1/a"]}')
+    monkeypatch.setenv("ZWIND_ALARMS__WEBHOOK", "http://127.0.0.1/b")
+    alarms = site.settings.alarms
+    addresses = [each.get_secret_value() for each in (*alarms.apprise, alarms.webhook)]
+    assert (addresses, alarms.missing_share) == (["json://127.0.0.1/a", "http://127.0.0.1/b"], 0.5)
 
 
 @pytest.mark.slow
