@@ -26,6 +26,9 @@ from common.protocol.messages import LATE_WINDOWS, Certificates, Present, Report
 
 log = logging.getLogger(__name__)
 
+_USUAL_TURNOUT = 0.9
+_MOST_EXTENSIONS = 2
+
 
 class Collector:
     def __init__(
@@ -50,10 +53,13 @@ class Collector:
         self._summed: dict[CohortRound, None] = {}
         self._queue = CallQueue(fleet, timing.window_s)
         self._uncalled: set[CohortRound] = set()
+        self._turnout: dict[int, int] = {}
         self._sought: dict[str, int] = {}
         self._scan_at = self._open_at = now
         last = history.last_window(store)
-        self.next_window = math.ceil(now / timing.window_s) if last is None else last + 1
+        begun = store.get("first_window") if last is None else last + 1
+        self.next_window: int = math.ceil(now / timing.window_s) if begun is None else begun
+        self._is_begun = begun is not None
         for window, cohort, roster in history.read_unfinished(store, self.next_window - LATE_WINDOWS - 2):
             entry = self._add_round(window, cohort)
             if roster:
@@ -99,14 +105,22 @@ class Collector:
             self._summed[entry] = None
 
     def owed_by(self, home: str) -> list[Message]:
-        """The rosters that still wait for this home, which has just come back. Its cohort's roll calls hurry too."""
-        cohort = self._fleet.homes[home].cohort
+        """The roll call and the rosters that still wait for this home, which has just come back.
+
+        Its cohort's older roll calls hurry too.
+        """
+        cohort, messages = self._fleet.homes[home].cohort, []
+        newest = self._rounds.get(self.next_window - 1, {}).get(cohort)
+        if newest and not newest.roster and newest.due_at < math.inf and home not in newest.present:
+            messages.append(self._roll_call_to(home, newest))
         for rounds in self._rounds.values():
             if (entry := rounds.get(cohort)) and not entry.roster:
                 entry.due_at, entry.wait_s = entry.due_at - entry.wait_s + self._wait_s, self._wait_s
                 self._scan_at = min(self._scan_at, entry.due_at)
-        entries = (seats[home] for seats in self._seats.values() if home in seats)
-        return [message for entry in entries if home not in entry.reports for message in self._reminders(entry, [home])]
+        for seats in self._seats.values():
+            if home in seats and home not in seats[home].reports:
+                messages += self._reminders(seats[home], [home])
+        return messages
 
     def repeat(self, now: float) -> list[Message]:
         """Ask again for all that is unfinished, as after a new connection or new keys."""
@@ -120,6 +134,11 @@ class Collector:
 
     def tick(self, now: float, *, online: bool) -> list[Message]:
         """Raises StoreError, with nothing changed, when the store refuses."""
+        if online and not self._is_begun and self._fleet.homes:
+            # Homes measure from now on, and a restart before the first roll call must not skip their window.
+            with self._store.transaction():
+                self._store.set("first_window", self.next_window)
+            self._is_begun = True
         oldest = int(now // self._timing.window_s) - LATE_WINDOWS
         ended = dict(self._summed)
         ended |= dict.fromkeys(e for window, rounds in self._rounds.items() if window < oldest for e in rounds.values())
@@ -127,6 +146,8 @@ class Collector:
         is_scan = online and now >= self._scan_at
         if is_scan:
             due |= dict.fromkeys(entry for entry in self._all_rounds() if entry.due_at <= now)
+        extended = {entry: None for entry in due if entry not in ended and self._lacks_usual_homes(entry)}
+        due = {entry: None for entry in due if entry not in extended}
         calling = [entry for entry in due if entry not in ended and not entry.roster]
         struck = self._strikes(calling, now)
         rosters = self._choose_rosters(calling, struck, ended)
@@ -137,9 +158,10 @@ class Collector:
         if ended or rosters or opens or struck or self.silent.mended:
             self._store_steps(ended, rosters, struck, window if opens else None)
 
-        messages = []
+        messages = [message for entry in extended for message in self._extend(entry, now)]
         for entry in calling:
             self.on_roll_closed(entry.window, entry.cohort, entry in rosters)
+            self._turnout[entry.cohort] = len(entry.present)
             messages += self._seek_absent(entry)
             self._queue.discard(entry)
             self._uncalled.discard(entry)
@@ -189,7 +211,7 @@ class Collector:
             roster = entry.choose_roster(fleet, self._settings, left_off) or entry.choose_roster(fleet, self._settings)
             if roster:
                 rosters[entry] = roster
-            elif all(home in entry.present for home in fleet.cohorts.get(entry.cohort, ())):
+            elif all(entry.has_last_word_of(fleet.homes[home]) for home in fleet.cohorts.get(entry.cohort, ())):
                 ended[entry] = None
         return rosters
 
@@ -243,6 +265,18 @@ class Collector:
             self._open_at = now + self._wait_s
         return messages
 
+    def _lacks_usual_homes(self, entry: CohortRound) -> bool:
+        """When a large site loses a broker, its homes take longer than one roll call to connect again."""
+        if entry.roster or not entry.is_called_apart or entry.extensions >= _MOST_EXTENSIONS:
+            return False
+        usual = min(self._turnout.get(entry.cohort, 0), len(self._fleet.cohorts.get(entry.cohort, ())))
+        return len(entry.present) < _USUAL_TURNOUT * usual
+
+    def _extend(self, entry: CohortRound, now: float) -> list[Message]:
+        entry.extensions, entry.due_at = entry.extensions + 1, now + self._wait_s
+        members = self._fleet.cohorts[entry.cohort]
+        return [self._roll_call_to(home, entry) for home in members if home not in entry.present]
+
     def _seek_absent(self, entry: CohortRound) -> list[Message]:
         """A home that missed its move listens to its old cohort. Called on its own topic, it answers and is put right.
 
@@ -253,10 +287,17 @@ class Collector:
         members = self._fleet.cohorts.get(entry.cohort, ())
         absent = [home for home in members if home not in entry.present and self._sought.get(home) != entry.cohort]
         self._sought |= dict.fromkeys(absent, entry.cohort)
-        topics = self._fleet.topics
-        return [Message(topics.to_home(home, RollCall.kind), self._fleet.roll_call(entry.window)) for home in absent]
+        return [self._roll_call_to(home, entry) for home in absent]
+
+    def _roll_call_to(self, home: str, entry: CohortRound) -> Message:
+        return Message(self._fleet.topics.to_home(home, RollCall.kind), self._fleet.roll_call(entry.window))
 
     def _ask_again(self, entry: CohortRound, now: float) -> list[Message]:
+        if not entry.roster and now < entry.due_at:
+            # All have answered, and would at once say the same again.
+            entry.due_at = min(entry.due_at, now + entry.wait_s)
+            self._scan_at = min(self._scan_at, entry.due_at)
+            return []
         # Windows that nobody measured pile up after a power cut, and each roll call costs every home a signature check.
         entry.wait_s = min(2 * entry.wait_s, self._timing.window_s * (1 if entry.roster else LATE_WINDOWS / 4))
         if entry.roster:
@@ -265,6 +306,7 @@ class Collector:
             return self._reminders(entry, entry.missing)
         # Those who were present may have left since, and would hold up the roster.
         entry.present.clear()
+        entry.extensions = _MOST_EXTENSIONS
         self._queue.add(entry)
         return []
 

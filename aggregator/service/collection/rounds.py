@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from aggregator.service.collection.history import StoredRoster, WindowOutcome
 from aggregator.service.enrolment.fleet import EnrolledFleet
-from aggregator.service.enrolment.registry import Offer
+from aggregator.service.enrolment.registry import Home, Offer
 from aggregator.service.site.settings import SiteSettings
 from common.protocol.masking import STEP, noisy_roster_digest, roster_digest, unmask, unmask_noisy
 from common.protocol.messages import NoisyRoster, Present, Roster
@@ -25,6 +25,7 @@ class CohortRound:
     wait_s: float
     due_at: float = math.inf
     is_called_apart: bool = False
+    extensions: int = 0
     present: dict[str, Present] = field(default_factory=dict)
     roster: StoredRoster | None = None
     announcement: bytes = b""
@@ -39,6 +40,10 @@ class CohortRound:
     @property
     def missing(self) -> list[str]:
         return [home for home in self.members if home not in self.reports]
+
+    def has_last_word_of(self, home: Home) -> bool:
+        """An old thermostat in a version 2 cohort is moved before the next roll call, and can then still report."""
+        return home.home in self.present and not (home.protocol > 1 and home.offer == Offer.EXACT)
 
     def choose_roster(
         self, fleet: EnrolledFleet, settings: SiteSettings, left_off: Collection[str] = ()

@@ -103,3 +103,41 @@ def test_repeats_for_windows_that_nobody_measured_do_not_hold_up_the_newest(make
         wire.connect(name)
     wire.advance(450 + 900 + 450)
     assert [row.outcome for row in wire.rows(FIRST_WINDOW + 7)] == ["complete"] * 3
+
+
+def test_a_home_that_reconnects_while_its_roll_call_is_open_is_in_the_sum(make_wire):
+    wire = make_wire()
+    wire.offline.add("h0000")
+    wire.advance(910, step_s=300)
+    wire.connect("h0000")
+    assert [(row.outcome, len(row.roster)) for row in wire.rows()] == [("complete", 16)]
+
+
+def test_a_restart_before_a_new_sites_first_roll_call_skips_no_window(make_wire):
+    wire = make_wire()
+    wire.advance(600, step_s=300)
+    wire.restart()
+    wire.advance(300, step_s=300)
+    assert [(row.window, row.outcome) for row in wire.rows()] == [(FIRST_WINDOW, "complete")]
+
+
+@pytest.mark.parametrize(("away_s", "listed"), [(80, 12), (100, 8)])
+def test_a_large_site_waits_three_roll_calls_for_many_homes_that_go_missing_at_once(
+    make_wire, slow_turns, away_s, listed
+):
+    wire = make_wire(homes=24, cohort_size=12)
+    wire.advance(1790, step_s=895)
+    away = wire.aggregator.fleet.cohorts[0][:4]
+    wire.offline |= set(away)
+    wire.advance(10 + away_s, step_s=10)
+    for name in away:
+        wire.connect(name)
+    row = wire.rows(FIRST_WINDOW + 1)[0]
+    assert (row.outcome, len(row.roster)) == ("complete", listed)
+
+
+def test_newly_enrolled_old_thermostats_lose_no_window_when_a_restart_forgets_their_hellos(make_wire):
+    wire = make_wire(homes=8, old=8)
+    wire.restart()
+    wire.advance(3 * 900)
+    assert [(row.outcome, row.protocol) for row in wire.rows()] == [("complete", 1)] * 3
