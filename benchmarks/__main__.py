@@ -5,8 +5,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import fan_out, numerics, reports
-from common.process.terminal import print_table
+from benchmarks import capacity, crashes, fan_out, numerics, reports, scale
+from benchmarks.measuring import print_rows
 
 BENCHMARKS = {
     "simulator": numerics.simulator,
@@ -16,6 +16,9 @@ BENCHMARKS = {
     "throughput": reports.throughput,
     "fan-out": fan_out.fan_out,
     "home": reports.home,
+    "crashes": crashes.crashes,
+    "capacity": capacity.capacity,
+    "cluster": scale.cluster,
 }
 
 
@@ -29,8 +32,9 @@ def main() -> None:
     for name in names:
         print(f"{name} ...", file=sys.stderr)
         with tempfile.TemporaryDirectory() as folder:
-            rows += [row.cells() for row in BENCHMARKS[name](Path(folder))]
-    print_table(["what", "zwind", "against", "ratio", "target", ""], rows)
+            rows += BENCHMARKS[name](Path(folder))
+    print_rows(rows)
 
 
-main()
+if __name__ == "__main__":
+    main()

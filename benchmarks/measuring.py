@@ -4,10 +4,12 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
+
+from common.process.terminal import print_table
 
 ROOT = Path(__file__).parents[1]
 ZWIND = Path(sys.executable).with_name("zwind")
@@ -24,8 +26,16 @@ class Row(NamedTuple):
     def cells(self) -> list[str]:
         met = self.ratio >= self.bound if self.at_least else self.ratio <= self.bound
         target = f"{'≥' if self.at_least else '≤'} {self.bound:,g}"
-        ratio = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.2f}"
+        ratio = (
+            f"{self.ratio:,.0f}"
+            if self.ratio >= 100
+            else f"{self.ratio:.{3 if 0.95 < self.ratio < 1 or self.ratio < 0.1 else 2}f}"
+        )
         return [self.what, self.ours, self.peer, ratio, target, "met" if met else "MISSED"]
+
+
+def print_rows(rows: Iterable[Row]) -> None:
+    print_table(["what", "zwind", "against", "ratio", "target", ""], [row.cells() for row in rows])
 
 
 def seconds_of(work: Callable[[], object], clock: Callable[[], float] = time.perf_counter) -> float:

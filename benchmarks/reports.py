@@ -47,7 +47,7 @@ def throughput(folder: Path) -> Iterator[Row]:
         assert {row.outcome for row in wire.rows()} == {WindowOutcome.COMPLETE}
         wire.close()
     fast, bare = median(ours), median(peer)
-    yield Row("reports a second, against a bare subscriber", f"{fast:,.0f}", f"{bare:,.0f}", fast / bare, 0.5, True)
+    yield Row("reports a second, against a bare subscriber", f"{fast:,.0f}", f"{bare:,.0f}", fast / bare, 0.7, True)
 
 
 async def _service_seconds(wire: Wire, port: int, reports: list[Message]) -> float:

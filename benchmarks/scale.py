@@ -1,38 +1,54 @@
-"""Many homes on the real clock, each on its own TLS connection to the Mosquitto that `zwind init` sets up.
+"""Many homes on the real clock, each on its own TLS connection to the broker that `zwind init` sets up.
 
 Everything runs on loopback, on this machine: python -m benchmarks.scale
 """
 
 import argparse
 import json
+import math
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
-from statistics import median
+from typing import NamedTuple
 
 import psutil
 
 from aggregator.service.collection import history
 from aggregator.service.site.folder import Site
-from benchmarks.measuring import ROOT, ZWIND, seconds_of
+from benchmarks.measuring import ROOT, ZWIND, Row, print_rows, seconds_of
 from common.network.sockets import free_port
 from common.process.terminal import print_table
 from tests.support.brokers import wait_until
-from tests.support.deployed import NATS_HOSTS, nats_node
+from tests.support.deployed import NATS, NATS_HOSTS, nats_node
 from tests.support.wire import Wire
 
+HOMES = 10_000
 SLOTS = 3
-_WARM_UP_WINDOWS = 15
+_LONGEST_START_S = 900
+_SAMPLE_S = 10
+_LATE_SAMPLES = 12
 _WIND = {"kind": "markov", "rates": [[0, 30], [30, 0]], "allowances": [0.1, 0.4]}
 
 
-def run_fleet(folder: Path, homes: int, windows: int, slot_s: int, streets: int, nats: bool) -> None:
-    site, window_s = Site(folder / "site"), SLOTS * slot_s
+class Summed(NamedTuple):
+    """Of the windows that were measured."""
+
+    cohort_windows: int
+    complete: int
+    home_windows: int
+    in_sums: int
+
+
+def run_fleet(folder: Path, homes: int, windows: int, slot_s: int, streets: int, nats: bool) -> Summed:
+    """With `nats`, the node that the aggregator uses is killed for good during the middle window's roll calls."""
+    site, window_s, began = Site(folder / "site"), SLOTS * slot_s, time.monotonic()
     env = os.environ | {"ZWIND_SITE": str(site.folder), "ZWIND_WIND": json.dumps(_WIND), "ZWIND_HTTP_PORT": "0"}
 
     def run(*command: object) -> None:
@@ -41,7 +57,7 @@ def run_fleet(folder: Path, homes: int, windows: int, slot_s: int, streets: int,
     def start(*command: object) -> psutil.Process:
         log = stack.enter_context((folder / "log").open("ab"))
         process = stack.enter_context(subprocess.Popen(list(map(str, command)), env=env, stdout=log, stderr=log))
-        stack.callback(process.terminate)
+        stack.callback(process.kill if "simulate" in command else process.terminate)
         return psutil.Process(process.pid)
 
     simulate = [sys.executable, "-m", "thermostat", "simulate", ROOT / "examples/synthetic.toml"]
@@ -49,62 +65,109 @@ def run_fleet(folder: Path, homes: int, windows: int, slot_s: int, streets: int,
     commands = [[*simulate, "--homes", len(range(n, homes, streets)), "--prefix", f"s{n}"] for n in range(streets)]
     port, cluster = free_port(), ["--nats", *(f"--host={host}" for host in NATS_HOSTS)] if nats else []
     run(ZWIND, "init", "--port", port, "--slot-s", slot_s, "--slots", SLOTS, *cluster)
-    for command in commands:
-        run(*command, "--prepare")
-    print(
-        f"Enrolled {homes:,} homes in {seconds_of(lambda: run(ZWIND, 'enroll', folder / 'fleet')):.1f} s.", flush=True
-    )
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(lambda command: run(*command, "--prepare"), commands))
+    print(f"Enrolled {homes:,} homes in {seconds_of(lambda: run(ZWIND, 'enroll', folder / 'fleet')):.1f} s.")
 
     with ExitStack() as stack:
         if nats:
             route_port = free_port()
-            nodes = [nats_node(site.folder, host, port, route_port) for host in NATS_HOSTS]
-            for node in nodes:
+            nodes = {host: nats_node(site.folder, host, port, route_port) for host in NATS_HOSTS}
+            for node in nodes.values():
                 node.start()
                 stack.callback(node.kill)
-            brokers = [psutil.Process(node.popen.pid) for node in nodes]
+            brokers = [psutil.Process(node.popen.pid) for node in nodes.values()]
         else:
             brokers = wait_until(start(ZWIND, "broker").children, "Mosquitto")
         aggregator = start(ZWIND, "serve")
-        fleet = [start(*command) for command in commands]
+        usage = _Usage({"aggregator": [aggregator], "broker": brokers, "homes": [start(*each) for each in commands]})
         store = stack.enter_context(site.open_store())
-        first, samples = None, []
-        for _ in range(_WARM_UP_WINDOWS + windows):
-            # Just before the next roll call, when the last one has had its time.
-            time.sleep(window_s - (time.time() + 1) % window_s)
-            window = next(history.read_windows(store, int(time.time() // window_s) - 1), None)
-            parts = {"aggregator": [aggregator], "broker": brokers, "homes": fleet}
-            sample = {name: _usage(processes) for name, processes in parts.items()}
-            shown = ", ".join(f"{name} {cpu_s:.1f} s {mb:.0f} MB" for name, (cpu_s, mb) in sample.items())
-            counts = f"{window.homes_listed:,} listed, {window.homes_summed:,} summed" if window else "no window"
-            print(f"{counts}; {shown}", file=sys.stderr, flush=True)
-            if first is not None:
-                samples.append(sample)
-                if len(samples) > windows:
-                    break
-            elif window and window.homes_summed == homes:
-                first, samples = window.window + 1, [sample]
-        if first is None or len(samples) <= windows:
-            sys.exit(
-                f"The fleet did not come up in time. Try a longer --slot-s.\n{(folder / 'log').read_text()[-2000:]}"
-            )
-        connections = sum(bool(c.raddr) and c.laddr.port == port for each in brokers for c in each.net_connections())
+
+        def online() -> int:
+            return store.db.execute("SELECT count(*) FROM attendance WHERE NOT missing").fetchone()[0]
+
+        def watch(until: float) -> None:
+            while (left_s := until - time.time()) > 0:
+                time.sleep(min(left_s, _SAMPLE_S))
+                recent = history.read_windows(store, int(time.time() // window_s) - 2)
+                sums = "; ".join(f"{each.homes_listed:,} listed, {each.homes_summed:,} summed" for each in recent)
+                print(f"{time.monotonic() - began:.0f} s: {online():,} online; {sums}; {usage}", file=sys.stderr)
+
+        while online() < homes:
+            if time.monotonic() - began > _LONGEST_START_S:
+                sys.exit(f"The fleet did not come up in time.\n{(folder / 'log').read_text()[-2000:]}")
+            watch(time.time() + _SAMPLE_S / 2)
+        print(f"All were online after {time.monotonic() - began:.0f} s.")
+        # The last homes may have yet to hear the answer to their hello.
+        first = math.ceil((time.time() + window_s / 4) / window_s)
+        watch((first + 1) * window_s)
+        before = usage.sample()
+        if nats:
+            watch((first + 1 + windows // 2) * window_s + 5)
+            [host] = {each.raddr.ip for each in aggregator.net_connections() if each.raddr and each.raddr.port == port}
+            lost = _connections(psutil.Process(nodes[host].popen.pid), port)
+            usage.sample()
+            nodes.pop(host).kill()
+            print(f"Killed the node of the aggregator and {lost - 1:,} homes.")
+        watch((first + 1 + windows) * window_s - 1)
+        after = usage.sample()
+        # A late window still counts, as it does in the service.
+        for _ in range(_LATE_SAMPLES):
+            outcomes = {row.outcome for row in history.read_cohort_windows(store, first, first + windows - 1)}
+            if history.last_window(store) >= first + windows - 1 and not outcomes & {"calling", "open"}:
+                break
+            watch(time.time() + _SAMPLE_S)
+        connections = sum(_connections(each, port) for each in brokers if each.is_running())
         rows = list(history.read_windows(store, first, first + windows - 1))
 
-    complete, total = sum(row.cohorts_complete for row in rows), rows[0].cohorts * windows
-    print(f"{connections:,} connections; {complete:,} of {total:,} cohort windows complete ({complete / total:.2%}),")
-    print(f"with {sum(row.homes_summed for row in rows):,} of {homes * windows:,} homes' windows in their sums.\n")
-    table = []
-    for name in samples[0]:
-        cpu_ms = 1e3 * (samples[-1][name][0] - samples[0][name][0]) / homes / windows
-        mb, quarter = [sample[name][1] for sample in samples[1:]], max(1, windows // 4)
-        table.append([name, f"{cpu_ms:.3f}", f"{median(mb[:quarter]):.1f}", f"{median(mb[-quarter:]):.1f}"])
-    print_table(["", "CPU ms a home and window", "MB, first quarter", "MB, last quarter"], table)
+    complete, in_sums = sum(row.cohorts_complete for row in rows), sum(row.homes_summed for row in rows)
+    print(f"{connections:,} connections at the end, after {time.monotonic() - began:.0f} s.")
+    print(f"Homes in each window's sums: {', '.join(f'{row.homes_summed:,}' for row in rows)}.\n")
+    table = [
+        [name, f"{1e3 * (cpu_s - before[name][0]) / homes / windows:.2f}", f"{before[name][1]:.0f}", f"{mb:.0f}"]
+        for name, (cpu_s, mb) in after.items()
+    ]
+    print_table(["", "CPU ms a home and window", "MB at first", "MB at the end"], table)
+    return Summed(rows[0].cohorts * windows, complete, homes * windows, in_sums)
 
 
-def _usage(processes: list[psutil.Process]) -> tuple[float, float]:
-    """CPU seconds so far, and resident MB."""
-    return sum(sum(each.cpu_times()[:2]) for each in processes), sum(each.memory_info().rss for each in processes) / 1e6
+def cluster(folder: Path) -> Iterator[Row]:
+    if not NATS:
+        print("The cluster's rows need nats-server.")
+        return
+    yield from _rows(run_fleet(folder, HOMES, 3, 20, 2, nats=True), f"{HOMES:,} homes on NATS, a node killed")
+
+
+def _rows(summed: Summed, what: str) -> Iterator[Row]:
+    for name, part, whole in [
+        ("cohort windows complete", summed.complete, summed.cohort_windows),
+        ("homes' windows in a sum", summed.in_sums, summed.home_windows),
+    ]:
+        yield Row(f"{what}: {name}", f"{part:,}", f"{whole:,}", part / whole, 0.99, True)
+
+
+def _connections(broker: psutil.Process, port: int) -> int:
+    return sum(bool(each.raddr) and each.laddr.port == port for each in broker.net_connections())
+
+
+class _Usage:
+    """CPU seconds so far, and resident MB, of each part. A process that was killed keeps its last CPU time."""
+
+    def __init__(self, parts: dict[str, list[psutil.Process]]) -> None:
+        self._parts = parts
+        self._cpu_s: dict[psutil.Process, float] = {}
+
+    def sample(self) -> dict[str, tuple[float, float]]:
+        found = {}
+        for name, processes in self._parts.items():
+            running = [each for each in processes if each.is_running()]
+            self._cpu_s |= {each: sum(each.cpu_times()[:2]) for each in running}
+            cpu_s = sum(self._cpu_s.get(each, 0.0) for each in processes)
+            found[name] = cpu_s, sum(each.memory_info().rss for each in running) / 1e6
+        return found
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name} {cpu_s:.0f} s {mb:.0f} MB" for name, (cpu_s, mb) in self.sample().items())
 
 
 def count_bytes(folder: Path, homes: int = 240, windows: int = 12) -> None:
@@ -133,15 +196,18 @@ def _stored_bytes(wire: Wire) -> int:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--homes", type=int, default=10_000)
+    parser.add_argument("--homes", type=int, default=HOMES)
     parser.add_argument("--windows", type=int, default=20)
     parser.add_argument("--slot-s", type=int, default=20, help=f"a window is {SLOTS} slots")
     parser.add_argument("--streets", type=int, default=2, help="processes of simulated homes")
-    parser.add_argument("--nats", action="store_true", help="three NATS nodes in place of Mosquitto")
+    parser.add_argument(
+        "--nats", action="store_true", help="three NATS nodes in place of Mosquitto, one of which is killed"
+    )
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         count_bytes(Path(folder, "wire"))
-        run_fleet(Path(folder), options.homes, options.windows, options.slot_s, options.streets, options.nats)
+        summed = run_fleet(Path(folder), options.homes, options.windows, options.slot_s, options.streets, options.nats)
+    print_rows(_rows(summed, f"{options.homes:,} homes"))
 
 
 if __name__ == "__main__":

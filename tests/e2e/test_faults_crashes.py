@@ -1,0 +1,19 @@
+"""A small run of `benchmarks/crashes.py`, and proof that its checks can fail."""
+
+from aggregator.service.collection import history
+from benchmarks.crashes import crash_sites
+
+
+def test_no_finished_window_is_lost_changed_or_wrong_after_crashes_at_every_kind_of_write(tmp_path):
+    findings = crash_sites(tmp_path, sites=1, crashes_each=90)
+    assert findings.faults == []
+    assert findings.outcomes["noisy: complete"] >= 10
+    for write in ("INSERT windows", "record_roster", "record_outcome", "COMMIT done", "ledger.json: renamed"):
+        assert any(write in point for point in findings.crashed)
+
+
+def test_the_run_notices_a_sum_that_is_stored_wrong(tmp_path, monkeypatch):
+    record = history.record_outcome
+    monkeypatch.setattr(history, "record_outcome", lambda *row: record(*row[:-1], [word + 1 for word in row[-1]]))
+    faults = crash_sites(tmp_path, sites=1, crashes_each=0).faults
+    assert {fault.partition(":")[0] for fault in faults} == {"wrong"}
