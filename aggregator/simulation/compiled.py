@@ -28,14 +28,19 @@ def inlined(function: Function) -> Function:
     return cast("Function", register_jitable(**_OPTIONS, forceinline=True)(function))
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: bool) -> Function:
     """Compile `function` at its first call, and keep the machine code on disk where any folder is writable."""
     # numba watches only the kernel's own file. It names the cache after the function, so the name carries the rest.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return cast("Function", numba.njit(**_OPTIONS, nogil=True, cache=True)(function))
+        return cast("Function", numba.njit(**_OPTIONS, **options, nogil=True, cache=True)(function))
     except RuntimeError:
-        return cast("Function", numba.njit(**_OPTIONS, nogil=True)(function))
+        return cast("Function", numba.njit(**_OPTIONS, **options, nogil=True)(function))
+
+
+def stepping_kernel(function: Function) -> Function:
+    """A kernel that makes no array. It can go without counting references, which costs as much as a block's step."""
+    return kernel(function, _nrt=False)
 
 
 for _module in _SHARED:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from aggregator.simulation.blocks import Blocks
 from aggregator.simulation.comfort import ComfortRules
-from aggregator.simulation.compiled import inlined, kernel
+from aggregator.simulation.compiled import inlined, stepping_kernel
 from aggregator.simulation.on_off_lanes import (
     ON_OFF_FIELDS,
     Steps,
@@ -95,7 +95,7 @@ def step_house_block(block: Any, house: HouseRules, steps: Steps, step: int, all
     return load, discomfort
 
 
-@kernel
+@stepping_kernel
 def step_houses(blocks: Any, sums: Floats, house: HouseRules, steps: Steps, allowances: Floats) -> None:
     """Take each block through all the steps while it is in the cache."""
     for index in range(len(blocks)):

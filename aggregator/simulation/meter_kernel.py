@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aggregator.simulation.compiled import kernel
+from aggregator.simulation.compiled import stepping_kernel
 from aggregator.simulation.house_kernel import HouseRules, step_house_block
 from aggregator.simulation.on_off_lanes import Steps, add_step
 from aggregator.simulation.tank_kernel import TankRules, step_tank_block
@@ -30,7 +30,7 @@ def first_state(delay_steps: int) -> Floats:
     return np.array([0.0, FIRST_LOAD, FIRST_LOAD, 0.0, *[0.0] * (delay_steps + 1)])
 
 
-@kernel
+@stepping_kernel
 def step_site(
     houses: tuple[Any, Floats, HouseRules, Steps],
     tanks: tuple[Any, Floats, TankRules, Steps],

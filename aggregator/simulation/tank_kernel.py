@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from aggregator.simulation.blocks import Blocks
 from aggregator.simulation.comfort import ComfortRules
-from aggregator.simulation.compiled import inlined, kernel
+from aggregator.simulation.compiled import inlined, stepping_kernel
 from aggregator.simulation.on_off_lanes import (
     ON_OFF_FIELDS,
     Steps,
@@ -105,7 +105,7 @@ def step_tank_block(block: Any, tank: TankRules, steps: Steps, step: int, allowa
     return load, discomfort
 
 
-@kernel
+@stepping_kernel
 def step_tanks(blocks: Any, sums: Floats, tank: TankRules, steps: Steps, allowances: Floats) -> None:
     """Take each block through all the steps while it is in the cache."""
     for index in range(len(blocks)):
