@@ -28,6 +28,7 @@ def test_with_no_wind_to_use_zwind_is_not_worth_deploying(tmp_path):
     assert "Cost is mean import + 0.1 × discomfort." in said
 
 
+@pytest.mark.slow
 def test_a_mixed_fleet_shows_cold_litres_commands_and_both_temperatures_and_refuses_a_tanks_plan(tmp_path):
     path = write_scenario(tmp_path / "mixed.toml", LIGHT, fleet={"set_point_share": 0.5}, tanks={"share": 0.5})
     said = run("zwind", "simulate", path, "--report", tmp_path / "report.html").stdout
@@ -43,6 +44,7 @@ def test_a_mixed_fleet_shows_cold_litres_commands_and_both_temperatures_and_refu
     assert "made for water heaters" in refusal("zwind", "simulate", path, "--plan", tmp_path / "plan.json")
 
 
+@pytest.mark.slow
 def test_a_higher_weight_on_energy_imports_less_at_a_higher_peak(tmp_path):
     path = write_scenario(tmp_path / "light.toml", LIGHT, wind={"allowances": [0.0, 0.1, 0.2]})
     result = run_json("zwind", "sweep", path, "--energy", 50, "--energy", 0, "--report", tmp_path / "sweep.html")

@@ -86,6 +86,7 @@ def test_the_figures_are_of_the_example_scenarios():
     assert load_scenario(EXAMPLES / "three-levels.toml") == THREE_LEVELS
 
 
+@pytest.mark.slow
 def test_figures_redraws_all_five(tmp_path):
     drawn = run_json("zwind", "figures", cwd=tmp_path)
     page = (tmp_path / drawn["file"]).read_text()

@@ -58,6 +58,7 @@ def test_a_home_follows_the_wind_through_restarts_and_is_ordinary_without_it(sit
         air.say("zwind/v1/site/all/signal", "", retain=True)
 
 
+@pytest.mark.slow
 def test_an_opted_out_home_reports_on_through_an_aggregator_restart_and_shows_all_that_it_sent(site):
     def reports():
         return len(air.on("zwind/v1/site/from/a/report"))
@@ -143,6 +144,7 @@ def device_python(folder):
     return folder / "bin/python"
 
 
+@pytest.mark.slow
 def test_the_agent_needs_only_the_device_group_and_little_more_memory_than_importing_it(site, tmp_path):
     python, pipes = device_python(tmp_path / "venv"), {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     assert subprocess.run([python, "-c", "import numpy"], capture_output=True, check=False).returncode

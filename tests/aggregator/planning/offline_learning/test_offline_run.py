@@ -48,6 +48,7 @@ def finished(scenario, windows, seed=0, start=None, **chosen):
     return run
 
 
+@pytest.mark.slow
 def test_on_the_papers_example_it_nears_the_optimum_in_10000_time_units():
     excess = judge(PAPER)
     excesses = [excess(finished(PAPER, windows_in(PAPER, 10_000), seed).learner.plan) for seed in range(20)]
@@ -77,6 +78,7 @@ def test_with_noise_200_texas_homes_leave_the_top_for_the_better(light_texas):
     assert run.costs_of(run.plan).mean() < 0.97 * run.costs_of(TOP).mean()
 
 
+@pytest.mark.slow
 def test_it_follows_when_the_homes_change():
     slower = PAPER.model_copy(update={"load": PAPER.load.model_copy(update={"heating_rate": 0.5, "cooling_rate": 0.3})})
     excess, before, after = judge(slower), [], []
