@@ -8,7 +8,7 @@ theme:
   font: false  # The theme's fonts would come from another host.
   icon:
     logo: material/wind-turbine
-  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+  features: [navigation.footer, navigation.sections, search.highlight]
   palette:
     - media: "(prefers-color-scheme: light)"
       primary: teal
@@ -22,6 +22,8 @@ validation:
   anchors: warn
   omitted_files: warn
   unrecognized_links: warn
+
+extra_css: [manual.css]
 
 markdown_extensions:
   - pymdownx.highlight
