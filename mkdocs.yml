@@ -86,6 +86,7 @@ nav:
   - Reference:
       - results.md
       - settings.md
+      - http-api.md
       - thermostat-config.md
       - scenarios.md
       - data.md

@@ -55,7 +55,7 @@ def command(
     print(f"Made the site in {folder}.\n  settings     {site.settings_path}\n  API token    {token_path}")
     if not broker:
         print(f"  wind login   {site.wind_login_path}")
-    print(f"  registrar    {site.registrar_path}: back it up, and keep it from the running service")
+    print(f"  registrar    {site.registrar_path}: back it up, and keep it from the running aggregator")
     if broker or nats:
         print(f"Start {'the nodes with deploy/nats/node.conf' if nats else 'your broker'}, then `zwind serve {where}`.")
     else:

@@ -37,7 +37,7 @@ def command(
             max=86_400,
             envvar="ZWIND_EXIT_ON_STALL",
             metavar="SECONDS",
-            help="Exit with status 1 when the service has stalled for this long, so that it can be restarted.",
+            help="Exit with status 1 when the aggregator has stalled for this long, so that it can be restarted.",
         ),
     ] = None,
 ) -> None:

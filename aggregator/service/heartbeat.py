@@ -48,9 +48,9 @@ class Heartbeat:
     @property
     def alarms(self) -> dict[str, str]:
         """Those that the service's loop cannot raise itself."""
-        stalled = f"the service has been stalled for {self.age_s:,.0f} s"
+        stalled = f"the aggregator has been stalled for {self.age_s:,.0f} s"
         found = {
-            "service": {"starting": "the service is still starting", "stalled": stalled}.get(self.phase),
+            "service": {"starting": "the aggregator is still starting", "stalled": stalled}.get(self.phase),
             "notices": self.undelivered and f"alarms are not reaching {self.undelivered}",
         }
         return {code: text for code, text in found.items() if text}

@@ -236,7 +236,7 @@ def _last_sum(window: Window, window_s: int) -> LastSum:
 
 
 def site_alarms(live: dict[str, Any] | None, counts: SiteCounts, released: bool) -> dict[str, str]:
-    alarms = dict(live["problems"]) if live else {"service": "the service is not running"}
+    alarms = dict(live["problems"]) if live else {"service": "the aggregator is not running"}
     total = sum(counts.outcomes.values())
     attendance = live.get("attendance", {}) if live else {}
     if attendance.get("is_alarmed"):

@@ -8,7 +8,7 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: Prometheus cannot reach zwind at {{ $labels.instance }}.
-          description: Homes become ordinary thermostats when their signal lapses. Check the service, its log and the token.
+          description: Homes become ordinary thermostats when their signal lapses. Check the aggregator, its log and the token.
       - alert: ZwindNotScraped
         expr: absent(up{job="zwind"})
         for: 5m

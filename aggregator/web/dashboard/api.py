@@ -76,7 +76,7 @@ async def release(view: View, request: Request) -> Switches:
         return await _act(view, request, "release", lambda store: store.switch("released", True))
     except HTTPException as refusal:
         ttl_s = view.settings.signal_ttl_s
-        refusal.detail += f" Stopping the service also frees the homes, once its signal lapses after {ttl_s:g} s."
+        refusal.detail += f" Stopping the aggregator also frees the homes, once its signal lapses after {ttl_s:g} s."
         raise
 
 

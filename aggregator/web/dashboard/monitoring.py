@@ -76,8 +76,8 @@ class _SiteMetrics:
         info.add_metric([status.site, status.name, VERSION], 1)
         yield info
         for name, meaning, value in [
-            ("running", "1 while the service runs.", status.running),
-            ("loop_age_seconds", "Since the service's loop was last seen to turn.", self.loop_age_s),
+            ("running", "1 while the aggregator runs.", status.running),
+            ("loop_age_seconds", "Since the aggregator's loop was last seen to turn.", self.loop_age_s),
             ("homes", "Homes enrolled.", status.homes),
             ("homes_online", "Homes on the latest rosters.", status.homes_online),
             ("homes_online_now", "Homes that have answered every roll call since connecting.", status.homes_online_now),

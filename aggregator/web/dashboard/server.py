@@ -139,7 +139,7 @@ def _listen(family: socket.AddressFamily, address: str, port: int) -> socket.soc
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise InputError(
-                f"port {port} on {address} is in use, perhaps by a service that is running already. "
+                f"port {port} on {address} is in use, perhaps by an aggregator that is running already. "
                 "Stop that one, or choose another port with --port or http_port."
             ) from None
         reason = os.strerror(error.errno) if error.errno else error

@@ -14,7 +14,7 @@ export function confirmAction({ title, text, label, method, path, danger = false
   };
   element("confirm-title").textContent = title;
   element("confirm-text").textContent = text;
-  error.textContent = hasToken ? "" : "Actions need a token, and this site has none. On the service's machine, " +
+  error.textContent = hasToken ? "" : "Actions need a token, and this site has none. On the aggregator's machine, " +
     "make one with “zwind rotate token”, or act with “zwind release” and “zwind plans”.";
   go.textContent = label;
   go.classList.toggle("danger", danger);

@@ -11,8 +11,8 @@ import { Refusal, read, signOut } from "./service.js";
 
 const POLL_S = 2, LOST_AFTER_S = 10, SAVINGS_S = 60, MAX_PLANS = 1000;
 const ALARM_TITLES = {
-  service: "Service", broker: "No broker", store: "The store refuses writes", wind: "No wind reading", clock: "Clock",
-  meter: "No meter reading", missing: "Missing homes", notices: "Alarms not delivered",
+  service: "Aggregator", broker: "No broker", store: "The database refuses writes", wind: "No wind reading",
+  meter: "No meter reading", clock: "Clock", missing: "Missing homes", notices: "Alarms not delivered",
   windows: "Missing sums", sums: "Impossible sums", silent: "Silent homes", released: "Emergency release",
 };
 const GRAVE_ALARMS = ["service", "broker", "store", "missing", "released"];
@@ -102,7 +102,7 @@ function showControls() {
 
 function showLost(reason = "") {
   const since = heardAt === null ? "" : ` The figures below are from ${dateAndTime(heardAt, { second: "2-digit" })}.`;
-  fill(element("lost"), `This page has lost the service, and keeps trying.${since} ${reason}`);
+  fill(element("lost"), `This page has lost the aggregator, and keeps trying.${since} ${reason}`);
   element("lost").hidden = false;
   document.body.classList.add("lost");
   showState("No connection", "grave");

@@ -180,7 +180,7 @@ def test_a_release_that_the_store_refuses_says_so_and_gives_another_way(wire, mo
     with dashboard_of(wire) as client, wire.store.transaction():
         response = client.post("api/v1/release", headers=BEARER)
         assert (response.status_code, client.get("api/v1/status").json()["released"]) == (503, False)
-        assert "Stopping the service" in response.json()["detail"]
+        assert "Stopping the aggregator" in response.json()["detail"]
 
 
 def test_health_fails_only_on_a_stall_and_readiness_also_without_broker_or_store(wire, monkeypatch):

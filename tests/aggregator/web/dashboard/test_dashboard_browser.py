@@ -81,7 +81,7 @@ def test_a_page_says_that_it_has_lost_the_service_and_recovers_by_itself(plain_p
     with dashboard_of(wire) as client:
         page.goto(str(client.base_url))
         expect(page.locator("#state")).to_have_text("Running, no alarms")
-    expect(page.locator("#lost")).to_contain_text("lost the service")
+    expect(page.locator("#lost")).to_contain_text("lost the aggregator")
     expect(page.locator("#state")).to_have_text("No connection")
     with serving_dashboard(wire.site, "127.0.0.1", client.base_url.port) as dashboard:
         dashboard.heartbeat.beat(live_of(wire, broker="<b>refused</b>"))
