@@ -16,6 +16,7 @@ from aggregator.service.runner import Service
 from benchmarks.measuring import Row
 from common.clock import ManualClock
 from common.network.mqtt import Message
+from common.protocol.keys import share_checks
 from common.protocol.noise import DEFAULT_NOISE
 from tests.support.brokers import Broker, until
 from tests.support.wire import FIRST_WINDOW, Wire
@@ -27,6 +28,7 @@ WINDOWS = 5
 def throughput(folder: Path) -> Iterator[Row]:
     """Each subscriber drains the same reports, which wait in the broker so that no publisher sets the pace."""
     ours, peer = [], []
+    share_checks(2 * HOMES)
     with Broker(folder) as broker:
         wire = Wire(folder / "site", HOMES, brokers=[broker.url])
         reports: list[Message] = []
@@ -40,23 +42,31 @@ def throughput(folder: Path) -> Iterator[Row]:
         wire.tamper = hold_reports
         for _ in range(WINDOWS):
             reports.clear()
-            wire.advance(900, step_s=900)
+            wire.advance(900 - wire.now % 900, step_s=900)
             peer.append(HOMES / _bare_seconds(broker.port, reports))
             ours.append(HOMES / asyncio.run(_service_seconds(wire, broker.port, reports)))
+            wire.now += 20
             wire.restart()
         assert {row.outcome for row in wire.rows()} == {WindowOutcome.COMPLETE}
         wire.close()
+    share_checks(0)
     fast, bare = median(ours), median(peer)
     yield Row("reports a second, against a bare subscriber", f"{fast:,.0f}", f"{bare:,.0f}", fast / bare, 0.7, True)
 
 
 async def _service_seconds(wire: Wire, port: int, reports: list[Message]) -> float:
-    async with Service(wire.site, ManualClock(wire.now), wire.wind) as service:
+    clock = ManualClock(wire.now)
+    async with Service(wire.site, clock, wire.wind) as service:
         # A running service has its link keys from the roll call.
         for present in wire.seen("present")[-HOMES:]:
             service.aggregator.receive(wire.now, present)
         running = asyncio.create_task(service.run())
-        await until(lambda: service.connection.ready and not service.connection.backlog)
+        await until(lambda: service.connection.ready)
+        # It has also sent its rosters, which after a start go out in turns.
+        for _ in range(20):
+            clock.now += 1
+            service.tick()
+        await until(lambda: not service.connection.backlog)
         _queue(port, reports)
         began, collector = time.perf_counter(), service.aggregator.collector
         while not collector.is_finished(collector.next_window - 1):  # noqa: ASYNC110
