@@ -22,6 +22,9 @@ from thermostat.site.identity import load_member, request_enrolment
 from thermostat.site.link import SiteLink
 from thermostat.site.privacy import PrivacyLimits
 
+_CONNECTING_AT_ONCE = 100
+_PATIENCE_S = (0.005, 0.01, 0.02, 0.04)
+
 
 class SimulatedFleet:
     """`request`, have the operator enrol the folder, then `join` inside `async with`.
@@ -84,6 +87,17 @@ class SimulatedFleet:
             self.links.append(await self._stack.enter_async_context(SiteLink(member, clock, broker=broker, history=0)))
             # Homes that are up must be served meanwhile, or their hellos would go stale.
             await asyncio.sleep(0)
+            # A broker that falls behind with logins is given time, because retries would only add to its work.
+            if index >= _CONNECTING_AT_ONCE:
+                await _connected(self.links[index - _CONNECTING_AT_ONCE])
 
     def _path(self, name: str, suffix: str) -> Path:
         return self._folder / (name + suffix)
+
+
+async def _connected(link: SiteLink) -> None:
+    """Waits only briefly, so that a fleet also starts without a broker."""
+    for wait_s in _PATIENCE_S:
+        if link.connection.ready:
+            return
+        await asyncio.sleep(wait_s)
