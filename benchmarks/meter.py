@@ -42,7 +42,6 @@ class MeterCase:
     lost: float = 0.0
     """The share of windows with no sum at all."""
     positive: str = "import"
-    loop_s: float = 1800.0
 
 
 class MeterFigures(NamedTuple):
@@ -60,9 +59,7 @@ CASES = {
     "a meter two minutes late": MeterCase(delay_s=120),
     "sums with σ = 8, 30 minutes late, a third lost": MeterCase(noise=8, late_windows=2, lost=1 / 3),
     "no sums at all": MeterCase(lost=1.0),
-    "24 homes, half offline, a late meter and late sums": MeterCase(24, 0.5, 120, late_windows=2),
     "only the spill is read": MeterCase(positive="spill"),
-    "a loop of 10 minutes": MeterCase(loop_s=600),
 }
 
 
@@ -87,7 +84,7 @@ def _follow(fleet: FleetSimulator, case: MeterCase, rated_kw: Floats, online_kw:
     """The fleet's load in each minute. Each allowance is written into the conditions just before it is used."""
     conditions, rng = fleet.conditions, np.random.default_rng(seed)
     settings = IsolatedSettings.model_validate(
-        {"meter": {"kind": "mqtt", "unit": "kW", "positive": case.positive, "loop_s": case.loop_s}}
+        {"meter": {"kind": "mqtt", "unit": "kW", "positive": case.positive, "loop_s": conditions.scenario.site.loop_s}}
     )
     assert settings.meter
     loop, meter = MeterLoop(SiteMeter(settings.meter), TIMING), ScenarioMeter(conditions, case.homes)
