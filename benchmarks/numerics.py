@@ -33,16 +33,16 @@ def simulator(folder: Path) -> Iterator[Row]:
 
 
 def start_up(_folder: Path) -> Iterator[Row]:
-    for what, command, imports in [
-        ("zwind plan paper.toml", ["plan", ROOT / "examples/paper.toml"], "numba, scipy.optimize"),
-        ("zwind --help", ["--help"], "typer"),
+    for what, command, imports, target in [
+        ("zwind plan paper.toml", ["plan", ROOT / "examples/paper.toml"], "numba, scipy.optimize", 2),
+        ("zwind --help", ["--help"], "typer", 3),
     ]:
         ours, peer = side_by_side(
             lambda command=command: run_process(ZWIND, *command)[0],
             lambda imports=imports: run_process(sys.executable, "-c", f"import {imports}")[0],
             repeats=7,
         )
-        yield Row(f"{what}, against importing {imports}", f"{ours:.3f} s", f"{peer:.3f} s", ours / peer, 3)
+        yield Row(f"{what}, against importing {imports}", f"{ours:.3f} s", f"{peer:.3f} s", ours / peer, target)
 
 
 def planner(folder: Path) -> Iterator[Row]:

@@ -15,7 +15,7 @@ from common.scenario.homes import Homes
 from common.scenario.loads import ConstantLoad
 from common.scenario.schema import Scenario
 
-LANES = 136
+LANES = 104
 """Whole vectors, and no power of two: at 128, all fields compete for the same few lines of the cache, at half speed."""
 
 GRID, LOAD, DISCOMFORT = range(3)

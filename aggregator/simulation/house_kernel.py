@@ -73,7 +73,7 @@ def step_house_block(block: Any, house: HouseRules, steps: Steps, step: int, all
     outdoor, irradiance, cop_factor = steps.outdoors[step], steps.irradiances[step], steps.cop_factors[step]
     if house.set_points:
         _move_set_points(block, rules, offered, steps.start_s + step * step_s, step_s)
-    load = discomfort = 0.0
+    # Deciding and living are loops of their own, so that each keeps its values in the processor's registers.
     for lane in range(block.count):
         temp, limit, target = block.temp[lane], block.limit[lane], block.target[lane]
         threshold, ramp = block.threshold[lane], block.ramp[lane]
@@ -85,11 +85,13 @@ def step_house_block(block: Any, house: HouseRules, steps: Steps, step: int, all
         times_s = block.patience_s[lane], step_s, block.since_switch_s[lane], 0.0
         state = step_on_off(rules, state_in(block, lane), demand, temp, *times_s)
         keep_state(block, lane, state, step_s)
-        power = block.on[lane] * block.rated_power[lane]
+    load = discomfort = 0.0
+    for lane in range(block.count):
+        temp, power = block.temp[lane], block.on[lane] * block.rated_power[lane]
         block.temp[lane], block.mass[lane] = step_house(
             _rates_in(block, lane), temp, block.mass[lane], outdoor, irradiance, power * cop_factor
         )
-        block.cooled_to[lane] = min(block.cooled_to[lane], block.temp[lane] if state.on else math.inf)
+        block.cooled_to[lane] = min(block.cooled_to[lane], block.temp[lane] if power > 0.0 else math.inf)
         load += block.weight[lane] * power
         discomfort += note_comfort(block, lane, temp)
     return load, discomfort

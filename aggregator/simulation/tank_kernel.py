@@ -20,11 +20,11 @@ from common.control.hygiene import FIRST_USUAL, HygieneRules, HygieneState, dema
 from common.control.on_off import Demand, OnOffRules, step_on_off
 from common.control.tank import LAYERS, UPPER, TankRates, TankState, step_tank
 from common.scenario.homes import Homes
-from common.scenario.hot_water import FLOW_L_PER_S, draw_water
+from common.scenario.hot_water import Taps, step_taps
 
 _NEVER_S = 1e15
 _LAYERS = tuple(f"layer_{index}" for index in range(LAYERS))
-_WATER = ("litres_a_day", "water_stream", "water_due_s", "waiting_litres", "litres", "cold_litres")
+_WATER = ("litres_a_day", "water_stream", "next_draw_s", "tap", "waiting_litres", "litres", "cold_litres")
 _HYGIENE = ("hygiene_due_s", "hygiene_heating", "usual_allowance")
 TANK_FIELDS = (*ON_OFF_FIELDS, *_LAYERS, *_WATER, *_HYGIENE, "upper_calls", "lower_calls", "drawing", "element_starts")
 
@@ -50,13 +50,11 @@ def start_tanks(blocks: Blocks, homes: Homes, has_hygiene: bool) -> None:
 
 
 @inlined
-def _draw(block: Any, now_s: float, time_of_day_s: float) -> None:
+def _draw(block: Any, time_of_day_s: float, step_s: float) -> None:
     for lane in range(block.count):
-        while block.water_due_s[lane] <= now_s:
-            own_time_s, stream = time_of_day_s - block.shift_s[lane], int(block.water_stream[lane])
-            litres, wait_s, block.water_stream[lane] = draw_water(block.litres_a_day[lane], own_time_s, stream)
-            block.waiting_litres[lane] += litres
-            block.water_due_s[lane] += wait_s
+        taps = Taps(int(block.water_stream[lane]), block.next_draw_s[lane], block.waiting_litres[lane])
+        block.tap[lane], taps = step_taps(taps, block.litres_a_day[lane], time_of_day_s - block.shift_s[lane], step_s)
+        block.water_stream[lane], block.next_draw_s[lane], block.waiting_litres[lane] = taps
 
 
 @inlined
@@ -77,14 +75,13 @@ def step_tank_block(block: Any, tank: TankRules, steps: Steps, step: int, allowa
     """Take one block through one step. Gives its load and its discomfort."""
     set_limits(block, tank.comfort, steps, step)
     step_s, has_relay = steps.step_s, block.follows_wind > 0.0
-    _draw(block, steps.start_s + step * step_s, steps.times_of_day_s[step])
+    _draw(block, steps.times_of_day_s[step], step_s)
     _switch_relays(block, tank, allowance, step_s)
     setting_c = -tank.on_off.floor if has_relay else tank.usual_c
     load = discomfort = 0.0
     for lane in range(block.count):
         discomfort += note_comfort(block, lane, block.temp[lane])
-        litres = min(block.waiting_litres[lane], FLOW_L_PER_S * step_s)
-        block.waiting_litres[lane] -= litres
+        litres = block.tap[lane]
         block.litres[lane] += litres
         block.cold_litres[lane] += litres if block.layer_0[lane] < tank.cold_c else 0.0
 

@@ -4,11 +4,12 @@ The shape of the day and the sizes of draws are near those of the ResStock house
 """
 
 import math
+from typing import NamedTuple
 
 from common.clock import DAY_S
 from common.scenario.chains import STREAM_MODULUS, next_stream
 
-FLOW_L_PER_S = 8.0 / 60
+_FLOW_L_PER_S = 8.0 / 60
 """At the tap. Draws that overlap wait their turn."""
 
 SHIFT_S = 5400.0
@@ -42,3 +43,19 @@ def draw_water(litres_a_day: float, time_of_day_s: float, stream: int) -> tuple[
     low, high = _LARGE_L if kind < _LARGE_SHARE * STREAM_MODULUS else _SMALL_L
     litres = low + (high - low) * size / STREAM_MODULUS if taken < _rate_at(time_of_day_s) * STREAM_MODULUS else 0.0
     return litres, -math.log(wait / STREAM_MODULUS) * DAY_S * _MEAN_RATE * _MEAN_L / litres_a_day, wait
+
+
+class Taps(NamedTuple):
+    stream: int
+    next_draw_s: float = 0.0
+    waiting_litres: float = 0.0
+
+
+def step_taps(taps: Taps, litres_a_day: float, own_time_of_day_s: float, step_s: float) -> tuple[float, Taps]:
+    """The litres that a household uses in a step, and its taps afterwards."""
+    stream, next_draw_s, waiting = taps
+    while next_draw_s <= 0.0:
+        litres, wait_s, stream = draw_water(litres_a_day, own_time_of_day_s, stream)
+        waiting, next_draw_s = waiting + litres, next_draw_s + wait_s
+    used = min(waiting, _FLOW_L_PER_S * step_s)
+    return used, Taps(stream, next_draw_s - step_s, waiting - used)

@@ -10,7 +10,7 @@ from common.control.physics import HouseRates, step_house
 from common.control.tank import LAYERS, UPPER, TankRates, TankState, step_tank
 from common.scenario.conditions import Conditions
 from common.scenario.homes import Homes
-from common.scenario.hot_water import FLOW_L_PER_S, draw_water
+from common.scenario.hot_water import Taps, step_taps
 from common.scenario.loads import OnOffLoad, TankLoad
 from common.scenario.schema import Scenario
 from thermostat.controller import Controller, ControlSettings
@@ -102,19 +102,13 @@ class SimulatedTank(SimulatedHome):
         self._rates = TankRates(load.litres / LAYERS, heating, float(home.leak[0]), load.mains_c, load.room_c)
         water_c = -self.temp
         self._tank = TankState((water_c, water_c, water_c, water_c, water_c, water_c), False, False)
-        self._stream, self._next_draw_s, self._waiting_litres = int(home.water_stream[0]), 0.0, 0.0
+        self._taps = Taps(int(home.water_stream[0]))
         if load.hygiene:
             self.controller.hygiene = HygieneState(float(home.hygiene_due_s[0]))
 
     def _live(self, on: bool, step: int, outdoor: float, duration_s: float) -> bool:
-        while self._next_draw_s <= 0.0:
-            own_time_s = float(self._conditions.time_of_day_s[step] - self._home.shift_s[0])
-            litres, wait_s, self._stream = draw_water(float(self._home.litres_a_day[0]), own_time_s, self._stream)
-            self._waiting_litres += litres
-            self._next_draw_s += wait_s
-        self._next_draw_s -= duration_s
-        litres = min(self._waiting_litres, FLOW_L_PER_S * duration_s)
-        self._waiting_litres -= litres
+        own_time_s = float(self._conditions.time_of_day_s[step] - self._home.shift_s[0])
+        litres, self._taps = step_taps(self._taps, float(self._home.litres_a_day[0]), own_time_s, duration_s)
         self._tank, drawing = step_tank(self._rates, self._tank, -self._scale.floor, on, litres, duration_s)
         self.temp = -self._tank.layers[UPPER]
         return drawing

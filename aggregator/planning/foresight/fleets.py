@@ -13,7 +13,7 @@ from common.control.tank import LAYERS, TAP_C, UPPER
 from common.scenario.chains import ChainPath, occupancy, own_path
 from common.scenario.conditions import Conditions
 from common.scenario.homes import Homes
-from common.scenario.hot_water import FLOW_L_PER_S, draw_water
+from common.scenario.hot_water import Taps, step_taps
 from common.scenario.loads import TankLoad
 
 
@@ -83,13 +83,9 @@ def tank_fleet(conditions: Conditions, homes: Homes, cold_share: float, discomfo
 @kernel
 def tap_litres(litres_a_day: float, shift_s: float, stream: int, times_of_day_s: Floats, step_s: float) -> Floats:
     """What a household uses in each step, as the simulator draws it."""
-    used, due_s, waiting = np.empty(len(times_of_day_s)), 0.0, 0.0
+    used, taps = np.empty(len(times_of_day_s)), Taps(stream, 0.0, 0.0)
     for step in range(len(used)):
-        while due_s <= step * step_s:
-            litres, wait_s, stream = draw_water(litres_a_day, times_of_day_s[step] - shift_s, stream)
-            waiting, due_s = waiting + litres, due_s + wait_s
-        used[step] = min(waiting, FLOW_L_PER_S * step_s)
-        waiting -= used[step]
+        used[step], taps = step_taps(taps, litres_a_day, times_of_day_s[step] - shift_s, step_s)
     return used
 
 
