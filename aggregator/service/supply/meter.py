@@ -20,8 +20,8 @@ _LOAD_CHANGE = 0.1
 _SPILL_RESERVE = 0.01
 """A spill under this share of the fleet's rated power counts as none."""
 
-_UNSEEN_SHORTFALL = 0.5
-"""A spill of 0 hides how much power is lacking. It is taken to be this share of the offer."""
+_UNSEEN_SHORTFALL = 0.2
+"""A spill of 0 hides how much power is lacking. It is taken to be this share of the offer. At 0.5 the fleet swings."""
 
 
 class SiteMeter(Instrument):

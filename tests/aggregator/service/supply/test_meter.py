@@ -125,8 +125,8 @@ def test_a_spill_raises_the_offer_and_its_absence_lowers_it():
     steered = Steered(positive="spill")
     assert steered.offer_after(30, 30) == pytest.approx(30, abs=1.1)
     assert (steered.loop.spill_kw(FIRST_WINDOW), steered.loop.imports_in(FIRST_WINDOW)) == (30, None)
-    assert steered.offer_after(30, 0) < 20
-    assert steered.offer_after(240, 0) == 0
+    assert steered.offer_after(30, 0) < 25
+    assert steered.offer_after(400, 0) == 0
     assert steered.offer_after(1, -30) is None
 
 
