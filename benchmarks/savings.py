@@ -1,4 +1,4 @@
-"""Reproduce the figures of docs/savings.md: the service's rotation and estimator, on fleets whose truth is known.
+"""Reproduce the figures of docs/results.md: the service's rotation and estimator, on fleets whose truth is known.
 
     python benchmarks/savings.py [meter] [wind] [deaf] [others] [--months 40] [--homes 200 1000]
 

@@ -57,7 +57,7 @@ def command(
         return
 
     if comparison:
-        print(f"The comparison is {comparison}. A running service tells the homes after its next window.\n")
+        print(f"The comparison is {comparison}. A running aggregator tells the homes after its next window.\n")
     print(statement.summary, end="\n\n")
     print_table(HEADER, [[printable(cell) for cell in row] for row in figure_rows(statement)])
     print(f"\n{coverage(statement)}")

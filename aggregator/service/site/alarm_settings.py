@@ -34,7 +34,7 @@ def _check_count(urls: list[SecretStr]) -> list[SecretStr]:
 
 
 class AlarmTable(Section):
-    """docs/alarms.md explains each key. The addresses are secrets, because most of them hold a token."""
+    """docs/settings.md explains each key. The addresses are secrets, because most of them hold a token."""
 
     webhook: Annotated[SecretStr, AfterValidator(_check_webhook)] | None = None
     apprise: Annotated[list[SecretStr], BeforeValidator(_as_list), AfterValidator(_check_count)] = Field(default=[])

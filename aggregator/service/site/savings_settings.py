@@ -15,7 +15,7 @@ _TIME_OF_DAY = re.compile(r"([01][0-9]|2[0-3]):[0-5][0-9]")
 
 
 class SavingsTable(Section):
-    """docs/savings.md explains each key."""
+    """docs/settings.md explains each key."""
 
     enabled: bool = True
     share: float = Field(default=0.05, gt=0, le=0.25)
