@@ -35,6 +35,9 @@ _HOLD_MEMORY_S = 4 * 3600.0
 _SPARE_C = 0.1
 """Room that a start needs beyond its drop. Without it a home at the floor would start for every hair of room."""
 
+_ROUNDING_S = 1e-6
+"""A round allowance brings the debt back to its very bound, where rounding must not decide the step."""
+
 _MOST_DEBT = 1.5
 """In patiences. Wind that a home could not use is gone, and must not be made up for from the grid."""
 
@@ -107,7 +110,7 @@ def step_on_off(
     duty = max(demand.allowance, ramp_duty(temp, setpoint, demand.ramp, hold))
     debt_s = state.debt_s + (duty - running) * (elapsed_s if duty > 0.0 else 0.0)
     debt_s = min(_MOST_DEBT * patience_s, max(-patience_s, debt_s))
-    owing = (debt_s > -patience_s) if on else (debt_s >= patience_s)
+    owing = (debt_s > _ROUNDING_S - patience_s) if on else (debt_s >= patience_s)
 
     # A start commits the home to a whole minimum run. A run commits it until the next step, from an ageing reading.
     fall = drop_of(effect) * min(1.0, (elapsed_s + reading_age_s) / probe_s) if on else drop_of(effect) + _SPARE_C

@@ -103,8 +103,7 @@ def test_air_conditioners_and_water_heaters_run_live_together(tmp_path):
     assert result["windows_complete"] == result["windows_total"] == 2 * 72
     assert result["reported_grid_mean"] == pytest.approx(result["true_grid_mean"], abs=STEP / 2)
     assert result["live"]["load_mean"] > 0
-    # An element that switches one minute apart moves the figures of so few homes by about half of this.
-    assert result["live"] == pytest.approx(result["simulator"], rel=0.02, abs=1e-4)
+    assert result["live"] == pytest.approx(result["simulator"], rel=1e-6, abs=1e-9)
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ import pytest
 from aggregator.service.collection import history
 from aggregator.service.collection.estimates import metered_import_kw, slot_powers, window_noise, window_power
 from aggregator.service.enrolment.registry import set_ordinary
+from aggregator.service.savings.statement import Dates, read_statement
 from aggregator.service.site.supply_settings import FeedWind, MqttMeter, SunSpecMeter
 from aggregator.service.supply.meter import MeterLoop, SiteMeter
 from aggregator.service.supply.sign_check import check_reading
@@ -167,6 +168,17 @@ def test_the_meters_import_is_stored_shown_and_given_to_the_learner(wire, monkey
     assert (metered_import_kw(exporting), window_power(exporting).import_kw) == (-6.0, 0.0)
     assert window_power(unread).import_kw is None
     assert wire.aggregator.signaller.signal.allowance == 0
+
+
+def test_the_savings_count_the_meters_import(tmp_path):
+    wire = MeteredWire(tmp_path, 8, meter=settings().model_dump(exclude_none=True))
+    wire.draw(0.5)
+    for import_kw in (20.0, -6.0, 8.0):
+        wire.minutes(15, import_kw)
+    wire.minutes(2, 0.0)
+    statement = read_statement(wire.store, wire.site.settings, Dates())
+    assert (statement.hours, statement.import_kwh) == pytest.approx((0.75, 7.0))
+    wire.close()
 
 
 def test_the_limit_follows_the_sums_of_guided_homes_only(tmp_path):
