@@ -39,7 +39,7 @@ class InstrumentWatch:
         live = noted_live(store, time.time())
         self.via_service = ((live or {}).get("reading") or {}).get("settings") == digest_of(self.settings)
         if live and not self.via_service and self._link.site_topics:
-            raise InputError(f"{site.settings_path}: has changed since the service started. Restart the service first.")
+            raise InputError(f"{site.settings_path}: has changed since the aggregator started. Restart it first.")
         self._rated_kw: float = store.db.execute("SELECT total(rated_power_kw) FROM homes").fetchone()[0]
 
     @contextlib.asynccontextmanager
@@ -58,7 +58,7 @@ class InstrumentWatch:
         if not self.via_service:
             return self._link.reading(self._rated_kw)
         if not (live := noted_live(self._store, time.time())):
-            raise InputError("the service has stopped. Run this again to read the meter directly.")
+            raise InputError("the aggregator has stopped. Run this again to read the meter directly.")
         reading, ahead_s = LiveReading(**live["reading"]), live["time"] - live["noted_at"]
         return reading._replace(read_at=reading.read_at and reading.read_at - ahead_s)
 

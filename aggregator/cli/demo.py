@@ -125,7 +125,7 @@ def _print(demo: "Demo", summary: dict[str, Any]) -> None:
     rows = [[name, *(f"{run[key]:.4g}" for key in _LIVE_COLUMNS.values())] for name, run in demo.agreement.items()]
     print_table(["those hours", *_LIVE_COLUMNS], rows)
     if "simulator_loop" in demo.agreement:
-        print("The service followed the meter. simulator replays its allowances, and simulator_loop finds its own.")
+        print("The aggregator followed the meter. simulator replays its allowances, and simulator_loop finds its own.")
     if not demo.comparison.starts_per_day:
         print("Live homes have on/off compressors, and so report more than the simulator's ideal loads.")
     print(f"\n{describe_run(demo.comparison)}\n")

@@ -44,7 +44,7 @@ def command(
         watch = InstrumentWatch(opened, store, wait)
         if test_load and _quantity(watch) == "wind":
             raise InputError("--test-load: a load does not change a wind feed. Use --expect.")
-        print(f"Reading {watch.source}{', through the running service' * watch.via_service}", file=sys.stderr)
+        print(f"Reading {watch.source}{', through the running aggregator' * watch.via_service}", file=sys.stderr)
         if not (expect or test_load or as_json):
             with contextlib.suppress(KeyboardInterrupt):
                 if not asyncio.run(_show(watch, count)):

@@ -111,7 +111,7 @@ class Stepper:
             if most is None or new_mark > most:
                 most, moved_at = new_mark, now
             if now - moved_at > patience_s:
-                problem = self.service.connection.problem or "the homes and the service do not hear each other"
+                problem = self.service.connection.problem or "the homes and the aggregator do not hear each other"
                 raise ConnectionError(f"{problem}. Check that the broker runs and lets anyone in")
             if now - repeated_at > _REPEAT_S:
                 # Retries run on simulated time, which stands still, so lost messages are asked for here.

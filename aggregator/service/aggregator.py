@@ -102,7 +102,7 @@ class Aggregator:
                     self._prove_store(now)
             except StoreError as error:
                 if self.store_problem is None:
-                    log.error("the store refuses writes, and sums wait for it: %s", error)
+                    log.error("the database refuses writes, and sums wait for it: %s", error)
                 self.store_problem, self._store_retry_at = str(error), now + 1.0
         if online:
             for name in list(islice(self._unsent, _ASSIGNMENTS_PER_TICK)):

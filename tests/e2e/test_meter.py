@@ -65,7 +65,7 @@ def test_the_service_follows_a_modbus_meter_that_is_cut_off_and_comes_back(broke
                 assert "meter" not in service.problems()
                 assert service.live()["import_kw"] == -120
                 shown = await meter_command(tmp_path, "--count", 1)
-                assert "through the running service" in shown.stderr
+                assert "through the running aggregator" in shown.stderr
                 assert "the site exports 120.000 kW" in shown.stdout
 
                 await device.stop()

@@ -97,7 +97,7 @@ class Site:
             lock.execute("BEGIN EXCLUSIVE")
         except sqlite3.OperationalError:
             lock.close()
-            raise InputError(f"{self.folder}: a service is running on this site. Stop that one first.") from None
+            raise InputError(f"{self.folder}: an aggregator is running on this site. Stop that one first.") from None
         return lock
 
     def write_secret(self, setting: str, value: str) -> Path:

@@ -15,7 +15,7 @@ _MAX_WEIGHT = 1e12
 
 
 class LearningTable(Section):
-    """docs/learning.md explains each key."""
+    """docs/settings.md explains each key."""
 
     enabled: bool = True
     rule: Rule = "cohort"

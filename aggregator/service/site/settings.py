@@ -29,7 +29,7 @@ BrokerUrls = Annotated[list[BrokerUrl], NoDecode, BeforeValidator(_split_urls)]
 
 
 class SiteSettings(BaseSettings):
-    """docs/operating.md explains each key. Paths are relative to the site's folder."""
+    """docs/settings.md explains each key. Paths are relative to the site's folder."""
 
     model_config = SettingsConfigDict(
         env_prefix="ZWIND_", env_nested_delimiter="__", env_ignore_empty=True, extra="forbid", allow_inf_nan=False

@@ -1,4 +1,4 @@
-"""The settings' `[wind]` and `[meter]` tables. docs/meter.md explains the keys of the live sources."""
+"""The settings' `[wind]` and `[meter]` tables. docs/settings.md explains their keys."""
 
 from typing import Annotated, Literal, Self
 
