@@ -15,6 +15,7 @@ def studied(tmp_path_factory):
     return result, (folder / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_two_stv_loads_cost_about_0_105_on_the_default_grid(studied):
     result, _ = studied
     assert (result["homes"], result["method"]) == (2, "hjb")
@@ -23,6 +24,7 @@ def test_two_stv_loads_cost_about_0_105_on_the_default_grid(studied):
     assert result["extrapolated_cost"] == pytest.approx(0.105, abs=3e-4)
 
 
+@pytest.mark.slow
 def test_no_policy_in_the_table_beats_the_lower_bound(studied):
     price = studied[0]["price_of_privacy"]
     costs = [row[fleet] for row in price["rows"] for fleet in ("two_homes", "large_fleet")]
@@ -30,6 +32,7 @@ def test_no_policy_in_the_table_beats_the_lower_bound(studied):
     assert 0.085 < price["lower_bound"] < min(costs)
 
 
+@pytest.mark.slow
 def test_the_table_agrees_with_the_reference_and_more_freedom_costs_less(studied):
     rows = {row["policy"]: row for row in studied[0]["price_of_privacy"]["rows"]}
     large = [rows[policy]["large_fleet"] for policy in ("closed form", "exact plan", "soft plan")]
@@ -39,6 +42,7 @@ def test_the_table_agrees_with_the_reference_and_more_freedom_costs_less(studied
     assert two == sorted(two, reverse=True)
 
 
+@pytest.mark.slow
 def test_the_report_shows_the_table_the_maps_and_the_trajectories(studied):
     result, page = studied
     assert "<h1>Full information: &lt;b&gt;Site" in page
