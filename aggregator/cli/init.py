@@ -24,6 +24,7 @@ def command(
     import shlex
 
     from aggregator.service.deployment.new_site import new_site_on_broker, new_site_with_broker
+    from aggregator.web.dashboard.access import is_loopback
     from common.errors import InputError
     from common.protocol.enrolment import Timing
     from common.protocol.topics import check_name
@@ -59,7 +60,7 @@ def command(
     if broker or nats:
         print(f"Start {'the nodes with deploy/nats/node.conf' if nats else 'your broker'}, then `zwind serve {where}`.")
     else:
-        listen = " --listen 0.0.0.0" if host else ""
+        listen = "" if all(map(is_loopback, host or [])) else " --listen 0.0.0.0"
         print(f"Run `zwind broker {where}{listen}` and `zwind serve {where}`, or `docker compose up -d`.")
         if not host:
             print("Without --host, only homes on this machine can join.")
