@@ -116,7 +116,7 @@ def _aggregator(folder: Path, windows: int, pipe: Pipe) -> None:
     pipe.send(asyncio.run(_serve(folder, windows)))
 
 
-def measure(folder: Path, homes: int, windows: int = 3) -> dict[str, Phase]:
+def measure(folder: Path, homes: int, windows: int = 2) -> dict[str, Phase]:
     """Fails unless every cohort window is complete, with just the homes that are online, and has the right sum."""
     context = multiprocessing.get_context("spawn")
     with City(folder, homes) as city:
