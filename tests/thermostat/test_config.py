@@ -9,7 +9,7 @@ from tests.support.commands import ROOT
 from tests.support.pi import config_of
 from thermostat.agent.brokers import refuse_shared_broker
 from thermostat.climate.steering import MovedSetPoint
-from thermostat.config import load_config
+from thermostat.config import Config, load_config
 from thermostat.memory import Memory
 from thermostat.storage import load_state
 
@@ -105,3 +105,8 @@ def test_version_1_of_the_agents_own_state_files_opens(tmp_path):
 def test_the_config_that_a_guide_shows_is_valid(page):
     [example] = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
     assert config_of(**tomllib.loads(example)).relay
+
+
+def test_a_released_band_never_lets_the_room_get_warmer_than_the_default_does():
+    wide, narrow = ({"comfort": {"floor": 21.0, "limits": [24.0], "band": band}} for band in (3.0, 0.4))
+    assert [Config.model_validate(each).control.deadband_c for each in (wide, narrow)] == [1.1, 0.4]

@@ -195,8 +195,8 @@ def test_an_entry_at_0230_applies_once_on_a_daylight_saving_night(zone, day, sho
 @pytest.mark.parametrize("key", ["deadband", "band"])
 def test_fahrenheit_differences_convert_without_the_offset(tmp_path, key):
     sensor = {"kind": "ds18b20", "sysfs": tmp_path / "sys", "offset": -1.8}
-    bench = Bench(tmp_path, unit="F", comfort={"floor": 68, "limits": [77], key: 2}, sensor=sensor)
+    bench = Bench(tmp_path, unit="F", comfort={"floor": 68, "limits": [77], key: 1.5}, sensor=sensor)
     bench.run(10, 25.5)
     controller = bench.household.controller
-    assert controller.settings.deadband_c == pytest.approx(1.11, abs=0.005)
+    assert controller.settings.deadband_c == pytest.approx(0.833, abs=0.005)
     assert (controller.temp_c, controller.setpoint) == pytest.approx((24.5, 25.0))

@@ -124,8 +124,10 @@ class Config(Section):
 
     @property
     def control(self) -> ControlSettings:
-        scale, deadband = self.scale, self.comfort.deadband or self.comfort.band
+        scale, deadband = self.scale, self.comfort.deadband
         usual_c = min(DEADBAND_C, 2 * (scale.lowest - scale.floor))
+        if self.comfort.band is not None:
+            usual_c = min(usual_c, self.unit.difference_c(self.comfort.band))
         settings = ControlSettings(
             scale,
             min_on_s=self.compressor.min_on_s,

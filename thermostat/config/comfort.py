@@ -23,7 +23,7 @@ class ComfortConfig(Section):
     away: Number | None = None
     deadband: Number | None = Field(default=None, gt=0)
     band: Number | None = Field(default=None, gt=0)
-    """An older name for `deadband`."""
+    """The first release's key. It lay under the limit, so it may narrow the deadband and never widen it."""
     keep_setback: StrictBool = False
 
     @field_validator("limits", mode="before")

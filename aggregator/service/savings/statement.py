@@ -230,13 +230,13 @@ class _Accounts:
 
 def _verdict(saved: Estimate, days: float, standing: Standing, days_left: float) -> tuple[State, str, float | None]:
     value, low, high = saved
-    between = f"(90% interval: {low:,.0f} to {high:,.0f})"
+    between = f"(90% interval: {low:z,.0f} to {high:z,.0f})"
     if low > 0.0:
-        return "measured", f"The site imported {value:,.0f} kWh less than with ordinary thermostats {between}.", None
+        return "measured", f"The site imported {value:z,.0f} kWh less than with ordinary thermostats {between}.", None
     if high < 0.0:
-        between = f"(90% interval: {-high:,.0f} to {-low:,.0f})"
-        return "measured", f"The site imported {-value:,.0f} kWh more than with ordinary thermostats {between}.", None
-    summary = f"No saving can be told from chance: the estimate is {value:,.0f} kWh {between}."
+        between = f"(90% interval: {-high:z,.0f} to {-low:z,.0f})"
+        return "measured", f"The site imported {-value:z,.0f} kWh more than with ordinary thermostats {between}.", None
+    summary = f"No saving can be told from chance: the estimate is {value:z,.0f} kWh {between}."
     # A saving grows in step with time, and its margin with the square root.
     wait_days = days * (((value - low) / value) ** 2 - 1) if value > 0.0 else math.inf
     if standing.is_on and standing.has_cohorts and wait_days <= min(days_left, _LONGEST_WAIT_DAYS):
@@ -247,7 +247,7 @@ def _verdict(saved: Estimate, days: float, standing: Standing, days_left: float)
 def _excuse(
     days: float, standing: Standing, settings: SavingsTable, start: float, days_left: float
 ) -> tuple[State, str, float | None]:
-    lack = f"Too little data: {days * 24:,.0f} hours have been compared, and a figure needs {LEAST_DAYS * 24:.0f}."
+    lack = f"Too little data: {days * 24:z,.0f} hours have been compared, and a figure needs {LEAST_DAYS * 24:.0f}."
     if days + max(0.0, days_left) < LEAST_DAYS:
         return "too-short", f"{lack} Choose a longer or later period.", None
     if not standing.is_on:

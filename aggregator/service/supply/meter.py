@@ -41,7 +41,9 @@ class SiteMeter(Instrument):
             return None
         if len(self.numbers) > 1 and any(number and number < 0 for number in self.numbers):
             return "import and export are read apart, and one is negative; read a signed number alone"
-        if power_kw and self.read_at - self._changed_at >= self.settings.frozen_after_s:
+        # An island whose generator rests and whose dump load is full reads the same for hours.
+        is_full_dump = len(self.numbers) > 1 and self.numbers[0] == 0
+        if power_kw and not is_full_dump and self.read_at - self._changed_at >= self.settings.frozen_after_s:
             return (
                 f"the reading has been exactly {power_kw:,.3f} kW for {(now - self._changed_at) / 60:,.0f} minutes; "
                 "check that the gateway still reaches the meter, or raise meter.frozen_after_s"

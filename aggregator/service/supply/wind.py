@@ -18,23 +18,29 @@ class Wind(Protocol):
 
 
 class Feed(Instrument):
-    """The wind power on a live topic."""
+    """The wind power on a live topic. A feed may give wind less other loads, so negative power counts as 0."""
 
     def __init__(self, settings: FeedWind) -> None:
         super().__init__(settings, "wind", (-1.0 if settings.invert else 1.0,))
         self._invert, self._most_kw = settings.invert, 0.0
+        self._sign_is_stated = "invert" in settings.model_fields_set and not settings.invert
 
     def power_kw(self, now: float, homes: int, rated_kw: float) -> float | None:
         power_kw = self.read_kw(now, rated_kw)
         if power_kw is None:
-            return None
+            doubt = self._doubt(now, self.unchecked_kw or 0.0, rated_kw)
+            return 0.0 if doubt and self.is_fresh(now) and doubt == self.implausibility(now, rated_kw) else None
         self._most_kw = max(self._most_kw, power_kw)
         return max(0.0, power_kw)
 
     def _doubt(self, now: float, power_kw: float, rated_kw: float) -> str | None:
-        if rated_kw and power_kw < -IDLE_SHARE * max(rated_kw, self._most_kw):
+        idle_kw = IDLE_SHARE * rated_kw
+        if rated_kw and power_kw < -idle_kw and self._most_kw <= idle_kw and not self._sign_is_stated:
             remedy = "remove wind.invert" if self._invert else "set wind.invert = true"
-            return f"production reads {power_kw:,.1f} kW; if the feed's sign is the other way round, {remedy}"
+            return (
+                f"the feed reads {power_kw:,.1f} kW and has shown no production yet; if it gives production as "
+                f"negative, {remedy}, and if it gives wind less other loads, set wind.invert = false"
+            )
         return None
 
 

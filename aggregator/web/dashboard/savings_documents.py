@@ -44,7 +44,7 @@ tr { break-inside: avoid }
 
 def figure_rows(statement: SavingsStatement) -> list[tuple[str, str, str]]:
     """The figures that are known, under `HEADER`."""
-    rows = [("Import", f"{statement.import_kwh:,.0f} kWh", "")]
+    rows = [("Import", f"{statement.import_kwh:z,.0f} kWh", "")]
     for label, name, unit, digits in (
         ("Import saved", "saved_kwh", "kWh", 0),
         ("Extra energy used", "extra_kwh", "kWh", 0),
@@ -85,7 +85,7 @@ def printable_page(statement: SavingsStatement, site_name: str, period: str) -> 
         saved, extra = day.estimate("saved_kwh"), day.estimate("extra_kwh")
         cells = [f"{saved.value:z,.0f}", f"{saved.low:z,.0f} to {saved.high:z,.0f}"] if saved else ["", ""]
         cells += [f"{extra.value:z,.0f}" if extra else "", f"{day.compared_hours:.0f}"]
-        days.append([str(day.date), f"{day.import_kwh:,.0f}", *cells])
+        days.append([str(day.date), f"{day.import_kwh:z,.0f}", *cells])
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'

@@ -66,7 +66,7 @@ def test_a_large_turbine_beside_a_small_fleet_needs_only_its_limit_stated():
 def test_negative_production_raises_an_alarm_that_names_the_key_that_mends_it():
     tap = Tap(feed := Feed(FeedWind(unit="kW")))
     tap.say(0, -40)
-    assert feed.power_kw(0, 24, SITE_KW) is None
+    assert feed.power_kw(0, 24, SITE_KW) == 0
     assert "wind.invert = true" in tap.link.problem(SITE_KW)
     Tap(feed := Feed(FeedWind(unit="kW", invert=True))).say(0, -40)
     assert feed.power_kw(0, 24, SITE_KW) == 40
@@ -94,3 +94,12 @@ def test_a_replay_loops_at_the_same_time_of_day_and_scales_to_the_fleet(tmp_path
 def test_a_chain_spends_its_stationary_share_of_time_at_each_level():
     chain = Chain(ChainWind(kind="markov", rates=[[0, 1], [3, 0]]), seed=1)
     assert np.mean([chain.power_kw(600.0 * step, 1, 8.0) for step in range(30_000)]) == pytest.approx(2.0, rel=0.05)
+
+
+def test_a_feed_of_wind_less_other_loads_may_go_negative_without_an_alarm():
+    tap = Tap(feed := Feed(FeedWind(unit="kW")))
+    for now, kw in enumerate([40, -15]):
+        tap.say(now, kw)
+        assert (feed.power_kw(now, 24, SITE_KW), tap.link.problem(SITE_KW)) == (max(0, kw), None)
+    (tap := Tap(Feed(FeedWind(unit="kW", invert=False)))).say(0, -15)
+    assert tap.link.problem(SITE_KW) is None
