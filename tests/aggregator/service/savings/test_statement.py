@@ -117,5 +117,5 @@ def test_a_bad_setting_is_named(tmp_path, table, words):
 
 
 def test_the_manual_explains_every_setting():
-    named = set(re.findall(r"`(\w+)`", (ROOT / "docs/savings.md").read_text()))
+    named = set(re.findall(r"`(\w+)`", (ROOT / "docs/settings.md").read_text()))
     assert SavingsTable.model_fields.keys() - named == set()
