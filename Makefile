@@ -3,7 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
-PYTEST := $(BIN)/pytest -n 2 --dist loadfile
+# A third worker uses the time in which end-to-end tests wait.
+PYTEST := $(BIN)/pytest -n 3 --dist loadfile
 
 .PHONY: install demo test test-slow test-all lint docs bench lock
 

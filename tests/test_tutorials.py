@@ -96,6 +96,7 @@ def test_the_householder_sees_what_the_tutorial_shows(wheel_bin, tmp_path):
     assert follow("tutorial-householder.md", wheel_bin, tmp_path) >= 5
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not MOSQUITTO, reason="Mosquitto is not installed")
 def test_the_operator_sees_what_the_tutorial_shows(wheel_bin, tmp_path):
     assert follow("tutorial-operator.md", wheel_bin, tmp_path) >= 8

@@ -52,7 +52,7 @@ class Aggregator:
         self.refused: Counter[str] = Counter()
         self.store_problem: str | None = None
         self._assigner: Assigner | None = None
-        self._next_settled: int = store.get("next_settled", self.collector.next_window)
+        self._next_settled: int = store.get("next_settled", store.get("first_window", self.collector.next_window))
         self._unsent: dict[str, None] = {}
         self._hellos = HelloLimit()
         self._offering: dict[str, Home] = {}

@@ -41,6 +41,7 @@ def test_with_no_argument_it_runs_a_synthetic_scenario_on_its_own_broker(tmp_pat
     assert float(rows["live"][4]) == pytest.approx(float(rows["simulator"][4]), rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_papers_unitless_loads_run_live_too(tmp_path):
     result = run_json(
         "zwind", "demo", EXAMPLES / "paper.toml", "--homes", 8, "--days", 0.25, "--noise", 0, cwd=tmp_path
@@ -51,6 +52,7 @@ def test_the_papers_unitless_loads_run_live_too(tmp_path):
     assert result["live"]["load_mean"] == pytest.approx(result["simulator"]["load_mean"], rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_it_leaves_no_process_behind(tmp_path, stop):
     (tmp_path / "tmp").mkdir()
@@ -90,6 +92,7 @@ def test_bad_input_is_refused_by_name(tmp_path):
     assert "missing.toml" in refusal("zwind", "demo", "missing.toml", cwd=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_broker_that_is_not_there_is_named(tmp_path):
     url = f"mqtt://127.0.0.1:{free_port()}"
     assert url in refusal("zwind", "demo", "--homes", 8, "--broker", url, cwd=tmp_path)

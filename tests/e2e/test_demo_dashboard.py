@@ -9,6 +9,7 @@ from tests.support.commands import BIN
 from tests.support.dashboard import client_of
 
 
+@pytest.mark.slow
 def test_the_demo_shows_its_run_and_can_keep_the_dashboard_up(tmp_path):
     (tmp_path / "tmp").mkdir()
     command = [BIN / "zwind", "demo", "--homes", "8", "--days", "0.125", "--keep", "--noise", "0", "--json"]

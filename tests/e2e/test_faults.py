@@ -50,6 +50,7 @@ def test_an_aggregator_killed_at_random_moments_loses_no_window(tmp_path, broker
     books.audit()
 
 
+@pytest.mark.slow
 def test_a_broker_killed_and_restarted_empty_costs_no_window(tmp_path, broker):
     site, homes = tmp_path / "site", Homes(tmp_path / "fleet")
     books = found(site, broker, homes)
@@ -64,6 +65,7 @@ def test_a_broker_killed_and_restarted_empty_costs_no_window(tmp_path, broker):
     books.audit()
 
 
+@pytest.mark.slow
 def test_duplicated_late_and_reordered_messages_change_no_sum(tmp_path, broker):
     site, homes = tmp_path / "site", Homes(tmp_path / "fleet", chaos=True)
     books = found(site, broker, homes)
@@ -90,6 +92,7 @@ def small_disk(folder):
             subprocess.run(["umount", "--lazy", folder], check=True)
 
 
+@pytest.mark.slow
 def test_on_a_full_disk_the_signal_goes_on_and_the_sums_catch_up(tmp_path, broker):
     site, homes = tmp_path / "site", Homes(tmp_path / "fleet")
     with small_disk(site) as mounted:
@@ -120,6 +123,7 @@ def test_on_a_full_disk_the_signal_goes_on_and_the_sums_catch_up(tmp_path, broke
         books.audit()
 
 
+@pytest.mark.slow
 def test_the_demo_outlives_its_broker(tmp_path, broker):
     command = [BIN / "zwind", "demo", "--homes", "16", "--days", "0.25", "--broker", broker.url, "--json"]
     with (

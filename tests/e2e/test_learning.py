@@ -15,6 +15,7 @@ HOMES, ROUND = 36, 16
 LEARNING = {"phase_h": 0.5, "settle_h": 1, "measure_h": 2.5}
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(900)
 def test_masked_sums_lower_the_true_cost_across_a_restart(tmp_path, broker):
     path = write_light_houses(tmp_path, HOMES)

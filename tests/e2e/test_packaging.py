@@ -13,8 +13,9 @@ def git_bin(tmp_path):
     return install(git_url(), tmp_path / "venv")
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(600)
-@pytest.mark.parametrize("copy", ["wheel_bin", pytest.param("git_bin", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("copy", ["wheel_bin", "git_bin"])
 def test_an_installed_copy_runs_the_demo(copy, request, tmp_path):
     zwind = request.getfixturevalue(copy) / "zwind"
     result = json.loads(call(zwind, "demo", "--homes", 8, "--days", 0.05, "--json", cwd=tmp_path))

@@ -84,6 +84,7 @@ def test_a_login_reaches_only_its_own_topics_and_ends_with_its_home(secured):
     assert secured.broker.stop() == 0
 
 
+@pytest.mark.slow
 def test_every_secret_rotates_while_the_site_runs(secured):
     site, port, zwind = secured.site, free_port(), secured.zwind
     books, old_login, old_wind = Books(site, secured.homes), Site(site).settings.broker, secured.wind_login()

@@ -251,7 +251,7 @@ def _excuse(
     if days + max(0.0, days_left) < LEAST_DAYS:
         return "too-short", f"{lack} Choose a longer or later period.", None
     if not standing.is_on:
-        remedy = "`zwind savings --comparison on`" if settings.enabled else "`enabled = true` under [savings]"
+        remedy = '"zwind savings --comparison on"' if settings.enabled else '"enabled = true" under [savings]'
         return "off", f"The comparison is off, so savings are not measured. Turn it on with {remedy}.", None
     if not standing.has_cohorts:
         needed = f"{settings.min_cohorts} cohorts of one kind of load, on version 2 of the protocol"

@@ -10,6 +10,7 @@ from tests.support.learning import write_light_houses
 PAPER = EXAMPLES / "paper.toml"
 
 
+@pytest.mark.slow
 def test_it_prints_final_thresholds_and_their_history_and_writes_a_plan_and_a_report(tmp_path):
     files = ("-o", tmp_path / "plan.json", "--report", tmp_path / "learn.html")
     result = run_json("zwind", "learn", PAPER, "--homes", 512, "--horizon", 10_000, *files)
@@ -23,6 +24,7 @@ def test_it_prints_final_thresholds_and_their_history_and_writes_a_plan_and_a_re
     assert "The cost paid while learning" in (tmp_path / "learn.html").read_text()
 
 
+@pytest.mark.slow
 def test_houses_learn_in_hours_and_get_thresholds_in_degrees(tmp_path):
     times = ("--horizon", 96, "--phase", 1, "--settle", 1, "--measure", 6, "--noise", 0.5)
     result = run_json("zwind", "learn", write_light_houses(tmp_path, 240), *times)

@@ -73,6 +73,7 @@ def test_fit_wind_refuses_a_chain_and_never_overwrites_its_input(wind_file):
     assert wind_file.read_text() == before
 
 
+@pytest.mark.slow
 def test_plan_shows_the_closed_forms_predicted_and_simulated_cost():
     plan = run_json("zwind", "plan", PAPER_FILE, "--method", "closed-form")
     assert (plan["predicted_cost"]["total"], plan["cost"]["total"]) == pytest.approx((0.125, 0.159), rel=0.005)

@@ -16,6 +16,7 @@ def hamiltonian(problem, grid, value):
     return minimise_hamiltonian(problem.plant, grid.axis, grid.nodes, grid.above, grid.below, value, power), power
 
 
+@pytest.mark.slow
 def test_two_stv_loads_converge_at_first_order_to_the_reference():
     costs = [solve_hjb(paper_problem(), points=points).cost for points in (51, 101, 151)]
     assert costs == pytest.approx([0.1117, 0.1085, 0.1074], abs=3e-4)

@@ -21,6 +21,7 @@ OTHER_PARAMETERS = {
 }
 
 
+@pytest.mark.slow
 def test_soft_thresholds_reach_their_reference_cost():
     plan = plan_exact(scenario_of(PAPER), soft=True, precision=0.004)
     assert 0.115 < plan.cost.total <= 0.121

@@ -33,6 +33,7 @@ def last_command(home):
     return "".join(home.on(PLUG["command_topic"])[-1:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL, signal.SIGUSR2], ids=["term", "kill", "raise"])
 def test_a_plug_ends_off_however_the_agent_ends(tmp_path, broker, home, how):
     with pi_on(broker, tmp_path, relay=PLUG) as pi:
@@ -52,6 +53,7 @@ def test_relay_off_waits_for_the_plug_to_confirm(tmp_path, broker, home):
     assert "no answer on z/plug" in pi.log
 
 
+@pytest.mark.slow
 def test_sensor_and_plug_return_by_themselves_after_the_broker_forgets_everything(tmp_path, broker, home):
     home.say("z/room/availability", '{"state":"online"}', retain=True)
     home.say("z/room", '{"temperature":26.5}', retain=True)

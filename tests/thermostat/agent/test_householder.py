@@ -24,6 +24,7 @@ from thermostat.overrides import load_overrides
 from thermostat.units import TemperatureUnit
 
 
+@pytest.mark.slow
 def test_commands_act_at_once_and_outlive_the_agent(tmp_path):
     def command(*args):
         return run_json("zwind-thermostat", *args, cwd=tmp_path)

@@ -61,6 +61,7 @@ def test_init_gives_each_config_an_id_of_its_own_wherever_it_lies(tmp_path):
     assert len(ids) == 2
 
 
+@pytest.mark.slow
 def test_two_thermostats_with_one_id_cut_no_run_short_and_name_the_clash(tmp_path, broker):
     def plugs(topic, text):
         if topic.endswith("/set"):
@@ -96,6 +97,7 @@ def test_a_late_last_will_of_an_earlier_agent_does_not_leave_the_entity_unavaila
         wait_until(lambda: home.on(topic) == ["online", "offline", "online"], timeout_s=20)
 
 
+@pytest.mark.slow
 def test_a_switch_that_reports_only_changes_is_asked_for_its_state(tmp_path, broker):
     command, state, output = "shelly/command/switch:0", "shelly/status/switch:0", [False]
 

@@ -34,6 +34,7 @@ def site(tmp_path_factory):
         yield Site(folder, broker)
 
 
+@pytest.mark.slow
 def test_a_home_follows_the_wind_through_restarts_and_is_ordinary_without_it(site):
     with site.homes[0] as pi, Neighbour(site.broker) as air:
         with site.serving():

@@ -27,6 +27,7 @@ def test_five_unlike_homes_cost_what_the_samples_predict():
     assert np.count_nonzero(plan.distribution.weights) > 5
 
 
+@pytest.mark.slow
 def test_a_large_fleet_comes_within_a_percent_of_the_exact_planner():
     sampled = solve_sampled(UNLIKE, homes=1000, samples=3000).distribution
     [(exact, _)] = best_distributions(UNLIKE, [UNLIKE.with_gamma(0.003).cost], False, 0, no_progress)
