@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 
 from aggregator.planning.exact import plan_exact
 from aggregator.planning.plan import write_plan
@@ -19,17 +20,21 @@ from common.scenario.seeds import rng_for
 
 
 def simulator(folder: Path) -> Iterator[Row]:
-    """Two-node houses. Both sides are timed in CPU seconds, so zwind gains nothing from its threads."""
+    """Two-node houses. zwind uses every core and GridLAB-D one, so both are timed by the clock and in CPU seconds."""
     scenario, homes, steps = load_scenario(summer_scenario(folder)[1]), 10_000, 30 * 1440
 
-    def ours() -> float:
+    def turn() -> list[float]:
         fleet = FleetSimulator.draw(scenario, homes, seed=0, slots=steps)
         fleet.assign(*Distribution.of([0.25, 0.5, 1.0]).sample(homes, rng_for(0, "thresholds")))
-        return homes * steps / seconds_of(lambda: fleet.advance(steps), time.process_time)
+        cpu_s = time.process_time()
+        wall_s = seconds_of(lambda: fleet.advance(steps))
+        cpu_s, peer = time.process_time() - cpu_s, time_gridlabd()
+        return [homes * steps / wall_s, peer["house_steps_per_s"], homes * steps / cpu_s, peer["house_steps_per_cpu_s"]]
 
-    fast, slow = side_by_side(ours, lambda: time_gridlabd()["house_steps_per_cpu_s"], repeats=3)
-    what = "two-node house-steps a CPU second, against GridLAB-D"
-    yield Row(what, f"{fast / 1e6:,.0f} M", f"{slow:,.0f}", fast / slow, 1500, True)
+    rates = [median(column) for column in zip(*[turn() for _ in range(4)][1:], strict=True)]
+    for unit, (fast, slow) in (("second", rates[:2]), ("CPU second", rates[2:])):
+        what = f"two-node house-steps a {unit}, against GridLAB-D"
+        yield Row(what, f"{fast / 1e6:,.0f} M", f"{slow:,.0f}", fast / slow, 1500, True)
 
 
 def start_up(_folder: Path) -> Iterator[Row]:
