@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from aggregator.planning.plan import read_plan
 from aggregator.service.aggregator import Aggregator
 from aggregator.service.collection import history
 from aggregator.service.collection.estimates import metered_import_kw
@@ -52,3 +53,9 @@ def test_the_note_of_the_move_holds_without_a_ledger(tmp_path):
 def test_a_water_heaters_request_opens(site, tmp_path):
     [enrolment] = enrol_files(site, [Path(shutil.copy(COPIES / "w0.request.json", tmp_path))])
     assert json.loads(enrolment.read_text())["load"] == "water-heater"
+
+
+def test_a_plan_for_houses_and_tanks_opens():
+    plan = read_plan(COPIES / "plan.json")
+    assert (plan.thresholds.tolist(), plan.distribution.weights.tolist()) == ([24, 27], [0.25, 0.75])
+    assert plan.distribution.tanks.positions.tolist() == [0.25, 0.5]
