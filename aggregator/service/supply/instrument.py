@@ -55,7 +55,7 @@ class Instrument:
         power_kw, settings, table = self.unchecked_kw, self.settings, self.table
         if power_kw is None:
             return None
-        limit_kw = settings.max_kw or _TIMES_RATED * rated_kw or math.inf
+        limit_kw = self._limit_kw(rated_kw)
         if abs(power_kw) <= limit_kw:
             return self._doubt(now, power_kw, rated_kw)
         fitting = [
@@ -67,6 +67,9 @@ class Instrument:
             f"{remedy or f'check {table}.unit, {table}.scale and which number is read'}, "
             f"and if the power is real, raise {table}.max_kw"
         )
+
+    def _limit_kw(self, rated_kw: float) -> float:
+        return self.settings.max_kw or _TIMES_RATED * rated_kw or math.inf
 
     def _doubt(self, now: float, power_kw: float, rated_kw: float) -> str | None:
         """What else speaks against a reading of this kind of instrument."""

@@ -26,10 +26,10 @@ class Feed(Instrument):
         self._sign_is_stated = "invert" in settings.model_fields_set and not settings.invert
 
     def power_kw(self, now: float, homes: int, rated_kw: float) -> float | None:
-        power_kw = self.read_kw(now, rated_kw)
-        if power_kw is None:
-            doubt = self._doubt(now, self.unchecked_kw or 0.0, rated_kw)
-            return 0.0 if doubt and self.is_fresh(now) and doubt == self.implausibility(now, rated_kw) else None
+        # A doubt about the sign raises an alarm and voids no reading: either way the homes have 0 kW.
+        power_kw = self.unchecked_kw
+        if power_kw is None or not (self.is_fresh(now) and abs(power_kw) <= self._limit_kw(rated_kw)):
+            return None
         self._most_kw = max(self._most_kw, power_kw)
         return max(0.0, power_kw)
 
