@@ -15,7 +15,8 @@ from aggregator.simulation.distribution import Distribution
 from aggregator.simulation.evaluation import distribution_cost, fleet_cost
 from common.errors import InputError
 from common.progress import Progress, no_progress, part_of
-from common.scenario.schema import LinearLoad, MarkovWind, Scenario
+from common.scenario.loads import LinearLoad
+from common.scenario.schema import MarkovWind, Scenario
 from common.scenario.seeds import rng_for
 
 _PRECISION = 0.002

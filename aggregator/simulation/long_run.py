@@ -20,7 +20,8 @@ from aggregator.simulation.fleet import Stretch
 from aggregator.simulation.ideal_kernel import Spans, run_ideal
 from common.arrays import Floats
 from common.scenario.chains import occupancy, switch_rate
-from common.scenario.schema import ConstantLoad, LinearLoad, MarkovWind, Scenario
+from common.scenario.loads import ConstantLoad, LinearLoad
+from common.scenario.schema import MarkovWind, Scenario
 from common.scenario.seeds import rng_for
 
 STRETCH_SWITCHES = 8192

@@ -14,10 +14,16 @@ from common.control.scale import ComfortScale
 from common.errors import InputError
 from common.readers.documents import Section, load_toml, validate
 from common.readers.source import SeriesSource
-from common.scenario.loads import CompressorLoad, OnOffLoad, TankLoad, TanksBesideHouses, TwoNodeLoad
-from common.scenario.loads import ConstantLoad as ConstantLoad
-from common.scenario.loads import HouseLoad as HouseLoad
-from common.scenario.loads import LinearLoad as LinearLoad
+from common.scenario.loads import (
+    CompressorLoad,
+    ConstantLoad,
+    HouseLoad,
+    LinearLoad,
+    OnOffLoad,
+    TankLoad,
+    TanksBesideHouses,
+    TwoNodeLoad,
+)
 from common.scenario.numbers import NotNegative, Number
 
 if TYPE_CHECKING:

@@ -15,7 +15,8 @@ from aggregator.simulation.fleet import FleetSimulator
 from aggregator.web.reports.page import COLOURS, Page
 from aggregator.web.reports.stationary import add_densities
 from common.progress import Progress, no_progress
-from common.scenario.schema import Comfort, ConstantLoad, CostWeights, MarkovWind, Scenario
+from common.scenario.loads import ConstantLoad
+from common.scenario.schema import Comfort, CostWeights, MarkovWind, Scenario
 from common.scenario.seeds import rng_for
 
 PAPER = Scenario(

@@ -8,7 +8,8 @@ from aggregator.simulation.evaluation import estimate, large_fleets
 from common.errors import InputError
 from common.scenario.chains import draw_path
 from common.scenario.conditions import draw_conditions
-from common.scenario.schema import Comfort, LinearLoad, load_scenario
+from common.scenario.loads import LinearLoad
+from common.scenario.schema import Comfort, load_scenario
 from tests.support.markov import variant
 
 RATES_PER_HOUR = np.array([[0.0, 0.3, 0.1], [0.2, 0.0, 0.4], [0.5, 0.1, 0.0]])
